@@ -1,6 +1,6 @@
-"""The refinement loop of the paper."""
+"""The refinement loop of the paper, and when it ends."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -9,11 +9,13 @@ from numpy.typing import ArrayLike
 from . import options
 from .checks import require_count
 from .corrections import STEPS, Setting
-from .precisions import RESIDUALS, exponent, subtract_product
+from .krylov import norm
+from .precisions import RESIDUALS, exponent, subtract_product, unit_roundoff
 from .qr import HouseholderQR, Triangular, sketch
 from .solvers import KrylovSolver, QRSolver
-from .stopping import verdict
 from .types import Array, Seed
+
+PATIENCE = 3  # corrections need not shrink at every step
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +64,23 @@ def iterate(run: Setting, method: str, x: Array) -> Iterator[tuple[Array, Array,
         dx = dx.astype(x.dtype)  # a scaled factor answers in float64
         x = x + dx
         r = run.residual(run.A, [x], [run.b])[0] if dr is None else r + dr.astype(r.dtype)
+
+
+def verdict(x: Array, corrections: Sequence[Array]) -> str | None:
+    """Why a run without `stop` should end after these corrections, or None to go on."""
+    eps = 2 * unit_roundoff(x.dtype)
+    if x.itemsize == 2:  # the tests below would leave the range of half
+        x, corrections = x.astype(float), [dx.astype(float) for dx in corrections]
+    # The first correction can be small by chance, while r is still wrong.
+    if len(corrections) > 1 and np.all(abs(corrections[-1]) <= eps * abs(x)):
+        return "small correction"
+    sizes = [norm(dx) for dx in corrections]
+    recent, earlier = sizes[-PATIENCE:], sizes[:-PATIENCE]
+    if earlier and max(recent) <= 4 * eps * norm(x):
+        return "small correction"
+    if earlier and min(recent) > 0.9 * min(earlier):
+        return "divergence" if sizes[-1] > 10 * max(earlier) else "stagnation"
+    return None
 
 
 def refine(

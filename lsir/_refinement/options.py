@@ -10,7 +10,7 @@ from .corrections import STEPS
 from .precisions import RESIDUALS, TYPES, named_type, unit_roundoff
 from .qr import HouseholderQR, Triangular, cholesky
 from .reading import as_numbers
-from .scaled import ScaledQR
+from .rounded import ScaledQR
 from .solvers import CholeskySolver, KrylovSolver, QRSolver
 from .types import Array
 

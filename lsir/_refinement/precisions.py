@@ -11,7 +11,6 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from .rounded import rounded_dot
 from .types import Array
 from .words import Words, add, multiply, normalise, sum_rows
 
@@ -44,6 +43,19 @@ def scale_and_round(v: Array, dtype: DTypeLike) -> tuple[Array, int]:
     v = v.astype(float)
     power = exponent(abs(v).max())
     return np.ldexp(v, -power).astype(dtype), power
+
+
+def rounded_dot(v: Array, Y: Array) -> Array:
+    """vᵀY for a vector or matrix Y, with every product and sum rounded to the type of Y.
+
+    The sum is pairwise: terms 0 and 1 are added, then 2 and 3, and so on, and the
+    results are added in the same way. An odd term out waits for the next round.
+    """
+    terms = np.zeros((1 << (len(v) - 1).bit_length(), *Y.shape[1:]), Y.dtype)
+    terms[: len(v)] = (v * Y.T).T
+    while len(terms) > 1:
+        terms = terms[0::2] + terms[1::2]
+    return terms[0]
 
 
 def subtract_product(c: ArrayLike, A: Array, x: ArrayLike) -> Array:

@@ -1,28 +1,17 @@
-"""Householder QR with every operation rounded to the type of A, for the 16-bit types.
+"""Householder QR in a low precision: every operation rounded, and kept within range.
 
-LAPACK has no such types, and NumPy's `@` and `sum` add them up in float32. Its
+LAPACK has no 16-bit types, and NumPy's `@` and `sum` add them up in float32. Its
 elementwise operations are correctly rounded, so nothing else is used here.
 """
 
 from collections.abc import Callable, Iterable
 
 import numpy as np
+from numpy.typing import DTypeLike
 
+from .precisions import exponent, rounded_dot, scale_and_round
 from .qr import HouseholderQR
 from .types import Array
-
-
-def rounded_dot(v: Array, Y: Array) -> Array:
-    """vᵀY for a vector or matrix Y, with every product and sum rounded to the type of Y.
-
-    The sum is pairwise: terms 0 and 1 are added, then 2 and 3, and so on, and the
-    results are added in the same way. An odd term out waits for the next round.
-    """
-    terms = np.zeros((1 << (len(v) - 1).bit_length(), *Y.shape[1:]), Y.dtype)
-    terms[: len(v)] = (v * Y.T).T
-    while len(terms) > 1:
-        terms = terms[0::2] + terms[1::2]
-    return terms[0]
 
 
 class RoundedQR(HouseholderQR):
@@ -80,3 +69,38 @@ def _substitute(L: Array, y: Array) -> Array:
         y[k] /= L[k, k]
         y[k + 1 :] -= L[k + 1 :, k] * y[k]
     return y
+
+
+class ScaledQR(HouseholderQR):
+    """The QR factors of A, computed and applied in the type `dtype`.
+
+    Each column of A, and each vector on its way in, is scaled by a power of two to a
+    largest entry near 1 and then rounded. R and all results are scaled back in
+    float64, which adds range but no digits. `factorise` receives the rounded matrix;
+    by default it is :class:`RoundedQR` for a 16-bit type, else :class:`HouseholderQR`.
+    """
+
+    def __init__(
+        self, A: Array, dtype: DTypeLike, factorise: Callable[[Array], HouseholderQR] | None = None
+    ) -> None:
+        A, self._dtype = A.astype(float), np.dtype(dtype)
+        factorise = factorise or (RoundedQR if self._dtype.itemsize == 2 else HouseholderQR)
+        self._powers = exponent(abs(A).max(axis=0))
+        self._low = factorise(np.ldexp(A, -self._powers).astype(dtype))
+        self.R = np.ldexp(self._low.R.astype(float), self._powers)
+
+    def _scaled(self, operation: Callable[[Array], Array], y: Array) -> Array:
+        rounded, power = scale_and_round(y, self._dtype)
+        return np.ldexp(operation(rounded).astype(float), power)
+
+    def apply_q(self, y: Array) -> Array:
+        return self._scaled(self._low.apply_q, y)
+
+    def apply_q_transposed(self, y: Array) -> Array:
+        return self._scaled(self._low.apply_q_transposed, y)
+
+    def solve(self, y: Array) -> Array:
+        return np.ldexp(self._scaled(self._low.solve, y), -self._powers)
+
+    def solve_transposed(self, y: Array) -> Array:
+        return self._scaled(self._low.solve_transposed, np.ldexp(y.astype(float), -self._powers))

@@ -5,10 +5,9 @@ The conditions are in :mod:`lsir.study.theory`. The figures are in
 """
 
 from .._refinement.krylov import cg, gmres, lsqr, minres
-from .._refinement.precisions import unit_roundoff
+from .._refinement.precisions import rounded_dot, unit_roundoff
 from .._refinement.qr import HouseholderQR, sketch
-from .._refinement.rounded import RoundedQR, rounded_dot
-from .._refinement.scaled import ScaledQR
+from .._refinement.rounded import RoundedQR, ScaledQR
 from .._refinement.words import two_product, two_sum
 from . import theory
 from .advice import choose_method, flops

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from .._refinement.checks import require_choice
 from .._refinement.precisions import RESIDUALS
 from .._refinement.qr import HouseholderQR
-from .._refinement.scaled import ScaledQR
+from .._refinement.rounded import ScaledQR
 from .._refinement.solvers import QRSolver
 from .._refinement.types import Array
 
