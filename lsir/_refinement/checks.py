@@ -42,11 +42,9 @@ def require_finite(name: str, array: Array) -> None:
 
 def not_finite(name: str, position: Iterable[int], entry: complex) -> ValueError:
     """The error for a NaN or an Inf."""
-    return reject(
-        name,
-        position,
-        f"is NaN; {gap_advice(name)}" if np.isnan(entry) else "is Inf; it must be finite",
-    )
+    if np.isnan(entry):
+        return reject(name, position, f"is NaN; {gap_advice(name)}")
+    return reject(name, position, "is Inf; it must be finite")
 
 
 def require_choice(name: str, value: object, choices: Collection[str]) -> None:

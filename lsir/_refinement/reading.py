@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .checks import gap_advice, reject, require_numeric
+from .checks import gap_advice, reject, require_finite, require_numeric
 from .types import Array
 
 
@@ -22,6 +22,17 @@ def as_numbers(name: str, value: object, gaps: bool = False) -> Array:
         return _from_objects(name, array.astype(object), gaps)
     require_numeric(name, array.dtype)
     return np.asarray(array)
+
+
+def as_real(name: str, value: object) -> Array:
+    """`value` as an array of finite real numbers."""
+    if isinstance(value, np.ndarray) and value.dtype.name == "bfloat16":
+        value = value.astype(np.float32)  # exact, and of a kind that the checks know
+    array = as_numbers(name, value)
+    if array.dtype.kind == "c":
+        raise ValueError(f"{name} is complex and must be real; lsir.solve takes both")
+    require_finite(name, array)
+    return array
 
 
 def as_floats(array: Array) -> Array:
@@ -52,12 +63,8 @@ def _read(name: str, value: Any) -> Array:
         return array
     if array.dtype.kind in "UST" or (array.dtype.kind in "fc" and (abs(array) >= 2.0**53).any()):
         # Beside floats or missing values, large integers may have been rounded.
-        listed = [
-            getattr(value, way)()
-            for way in ("to_pylist", "to_list", "tolist")
-            if hasattr(kind, way)
-        ]
-        objects = np.asarray(listed[0] if listed else value, dtype=object)
+        ways = [way for way in ("to_pylist", "to_list", "tolist") if hasattr(kind, way)]
+        objects = np.asarray(getattr(value, ways[0])() if ways else value, dtype=object)
         if array.dtype.kind in "UST" or not all(isinstance(v, float | None) for v in objects.flat):
             return objects
     return array
@@ -91,10 +98,10 @@ def _stacked(name: str, parts: Sequence[object]) -> Array:
 
 def _rounds(array: Array) -> bool:
     """Whether it has an integer that float64 cannot hold."""
+    if array.dtype.kind not in "iu":
+        return False
     with np.errstate(invalid="ignore"):
-        return array.dtype.kind in "iu" and not np.array_equal(
-            array.astype(float).astype(array.dtype), array
-        )
+        return not np.array_equal(array.astype(float).astype(array.dtype), array)
 
 
 def _from_objects(name: str, objects: Array, gaps: bool) -> Array:
@@ -112,9 +119,8 @@ def _from_objects(name: str, objects: Array, gaps: bool) -> Array:
             raise reject(name, position, f"is {entry!r}, not an integer or floating-point number")
         if isinstance(entry, int | np.integer):
             if int(entry).bit_length() >= 1024 or float(entry) != int(entry):
-                raise reject(
-                    name, position, "has more digits than float64 holds; round it yourself"
-                )
+                fault = "has more digits than float64 holds; round it yourself"
+                raise reject(name, position, fault)
         if isinstance(entry, complex | np.complexfloating):
             dtype = complex
     return np.asarray(objects, dtype)

@@ -10,7 +10,7 @@ import mpmath
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._refinement.reading import as_numbers
+from .._refinement.reading import as_floats, as_real
 from .._refinement.types import Array
 
 mp = mpmath.MPContext()  # a private context leaves the caller's mpmath settings alone
@@ -23,7 +23,10 @@ to_mp = np.frompyfunc(mp.mpf, 1, 1)
 
 def _integers(values: Array) -> tuple[Array, int]:
     """Python integers and one exponent, with `values` = integers · 2^exponent exactly."""
-    fractions, powers = np.frexp(values)
+    values = as_floats(values)
+    if values.dtype == object:  # integers that float64 would round
+        return values, 0
+    fractions, powers = np.frexp(values.astype(float))
     lowest = int(powers.min())
     digits = np.ldexp(fractions, 53).astype(np.int64).astype(object)
     return digits << (powers - lowest).astype(object), lowest - 53
@@ -44,11 +47,10 @@ def _minus(a: Array, a_power: int, b: Array, b_power: int) -> tuple[Array, int]:
 
 
 def _checked(name: str, values: ArrayLike, ndim: int) -> Array:
-    bfloat16 = isinstance(values, np.ndarray) and values.dtype.name == "bfloat16"
-    array = as_numbers(name, np.asarray(values, float) if bfloat16 else values)
-    if array.ndim != ndim or array.dtype.kind == "c" or not np.isfinite(array).all():
-        raise ValueError(f"{name} must be a finite, real array with {ndim} dimension(s)")
-    return array.astype(float)
+    array = as_real(name, values)
+    if array.ndim != ndim:
+        raise ValueError(f"{name} must have {ndim} dimension(s), but has shape {array.shape}")
+    return array
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,9 +109,8 @@ class _IntegerVector(ExactVector):
 
     @cached_property
     def _rest(self) -> Array:
-        return _IntegerVector(
-            *_minus(self._integers, self._power, *_integers(self.rounded))
-        ).rounded
+        rest = _minus(self._integers, self._power, *_integers(self.rounded))
+        return _IntegerVector(*rest).rounded
 
 
 class ExactSolver:

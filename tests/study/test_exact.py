@@ -24,3 +24,26 @@ def test_a_product_keeps_entries_of_very_different_sizes():
 def test_bfloat16_data_are_taken_as_stored():
     A, b = np.array([[3], [3]], ml_dtypes.bfloat16), np.array([1, 0.1], ml_dtypes.bfloat16)
     assert study.exact_solution(A, b)[0].rounded == (1 + float(b[1])) / 6
+
+
+@pytest.mark.parametrize("dtype", [np.int64, np.uint64])
+def test_integers_beyond_float64_are_taken_exactly(dtype):
+    big = np.array([2**60 + 1, 2**60 - 1], dtype)  # both round to 2^60
+    ones, signs = np.ones((2, 1)), [1, -1]
+    assert_array_equal(study.exact_solution(ones, big)[1].rounded, signs)
+    assert_allclose(study.exact_solution(big[:, None], signs)[0].rounded, 2.0**-120, rtol=1e-15)
+    assert_allclose(study.exact_solution(ones, signs, big)[0].rounded, 2.0**-60, rtol=1e-15)
+
+
+@pytest.mark.parametrize(
+    ("b", "message"),
+    [
+        ([2**60 + 1, 0.5], r"b\[0\] has more digits"),
+        ([1, np.nan], r"b\[1\] is NaN"),
+        ([1, 1j], "b is complex"),
+        ([[1], [2]], "b must have 1 dimension"),
+    ],
+)
+def test_bad_data_are_named(b, message):
+    with pytest.raises(ValueError, match=message):
+        study.exact_solution(np.ones((2, 1)), b)
