@@ -10,8 +10,7 @@ from . import options
 from .checks import require_count
 from .corrections import STEPS, Setting
 from .krylov import norm
-from .precisions import RESIDUALS, exponent, subtract_product, unit_roundoff
-from .qr import HouseholderQR, Triangular, sketch
+from .precisions import exponent, subtract_product, unit_roundoff
 from .solvers import KrylovSolver, QRSolver
 from .types import Array, Seed
 
@@ -161,11 +160,11 @@ def refine(
         It looks only at pivots, so a rank-deficient A can pass it and then "converge".
     """
     A, b, x0 = options.checked_problem(A, b, x0)
-    n = A.shape[1]
-    residual = RESIDUALS[options.checked_residual_precision(A, residual_precision)]
+    residual = options.choose_residual(A, residual_precision)
     require_count("max_iter", max_iter, 0)
     options.check_variant(A, method, solver, factor, alpha)
-    options.check_krylov_options(solver, n, inner_tol, inner_max_iter, sketch_rows)
+    if solver != "krylov" and (inner_tol, inner_max_iter, sketch_rows) != (None, None, None):
+        raise ValueError("inner_tol, inner_max_iter and sketch_rows need solver='krylov'")
 
     # Powers of two change no digit, and keep Aᵀr clear of underflow and overflow.
     A_power, b_power = exponent(abs(A).max()), exponent(abs(b).max())
@@ -174,14 +173,9 @@ def refine(
     A, b = np.ldexp(A, -A_power), np.ldexp(b, -b_power)
 
     low = options.low_factor(A, factor_precision)
-    if low:  # its rounding errors would hide a dependent column, so look at A itself
-        accurate_R = HouseholderQR(A.astype(float)).R
-        options.require_regular(accurate_R.astype(np.float32 if A.itemsize < 8 else float))
     inner: QRSolver | KrylovSolver
     if solver == "krylov":
-        if low and sketch_rows:
-            raise ValueError("factor_precision replaces the sketch; leave out sketch_rows")
-        R = Triangular(low.R.astype(A.dtype)) if low else sketch(A, sketch_rows or 4 * n, rng)
+        R = options.preconditioner(A, low, sketch_rows, rng)
         inner = options.krylov_solver(A, R, method, inner_tol, inner_max_iter)
     else:
         inner = options.direct_solver(A, factor, low)

@@ -5,39 +5,30 @@ from typing import cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .checks import require_choice, require_count, require_finite
+from .checks import require_choice, require_count
 from .corrections import STEPS
-from .precisions import RESIDUALS, TYPES, named_type, unit_roundoff
-from .qr import HouseholderQR, Triangular, cholesky
-from .reading import as_numbers
+from .precisions import RESIDUALS, TYPES, Residual, named_type, unit_roundoff
+from .qr import HouseholderQR, Triangular, cholesky, sketch
+from .reading import as_real
 from .rounded import ScaledQR
 from .solvers import CholeskySolver, KrylovSolver, QRSolver
-from .types import Array
-
-
-def _numbers(name: str, value: ArrayLike) -> Array:
-    if isinstance(value, np.ndarray) and value.dtype.name == "bfloat16":
-        value = value.astype(np.float32)  # exact, and of a kind that the checks know
-    return as_numbers(name, value)
+from .types import Array, Seed
 
 
 def checked_problem(
     A: ArrayLike, b: ArrayLike, x0: ArrayLike | None
 ) -> tuple[Array, Array, Array | None]:
     """A, b and x0 as finite arrays of matching shapes, in the working precision."""
-    given, A = A, _numbers("A", A)
+    given, A = A, as_real("A", A)
     if A.ndim != 2 or not A.shape[0] >= A.shape[1] > 0:
         raise ValueError(f"A must be an m×n matrix with m ≥ n ≥ 1, but has shape {A.shape}")
     type_name = (given if isinstance(given, np.ndarray) else A).dtype.name
     dtype = np.dtype(type_name if type_name in TYPES.values() else float)
 
     def working(name: str, value: ArrayLike, shape: tuple[int, ...]) -> Array:
-        array = _numbers(name, value)
+        array = as_real(name, value)
         if array.shape != shape:
             raise ValueError(f"{name} must have shape {shape} to match A, not {array.shape}")
-        if array.dtype.kind == "c":
-            raise ValueError(f"{name} is complex; refine takes real data, lsir.solve takes both")
-        require_finite(name, array)
         with np.errstate(over="ignore"):
             array = array.astype(dtype, copy=False)
         if not np.isfinite(array).all():
@@ -45,7 +36,7 @@ def checked_problem(
         return array
 
     start = None if x0 is None else working("x0", x0, A.shape[1:])
-    return working("A", A, A.shape), working("b", b, A.shape[:1]), start
+    return A.astype(dtype, copy=False), working("b", b, A.shape[:1]), start
 
 
 def check_variant(A: Array, method: str, solver: str, factor: str, alpha: float) -> None:
@@ -63,39 +54,30 @@ def check_variant(A: Array, method: str, solver: str, factor: str, alpha: float)
         raise ValueError(f"{A.dtype} needs solver='qr', factor='householder' and alpha=1")
 
 
-def checked_residual_precision(A: Array, name: str | None) -> str:
-    """The name of the residual precision, by default one with u_r ≈ u² or less."""
-    if name is None:
-        return {2: "single", 4: "double", 8: "double-double"}[A.itemsize]
-    require_choice("residual_precision", name, RESIDUALS)
-    if name == "single" and A.dtype == np.float64:
+def choose_residual(A: Array, precision: str | None) -> Residual:
+    """The residual in the named precision, by default one with u_r ≈ u² or less."""
+    if precision is None:
+        precision = {2: "single", 4: "double", 8: "double-double"}[A.itemsize]
+    require_choice("residual_precision", precision, RESIDUALS)
+    if precision == "single" and A.dtype == np.float64:
         raise ValueError("residual_precision='single' is below the working precision, float64")
-    return name
+    return RESIDUALS[precision]
 
 
 def low_factor(A: Array, precision: str | None) -> ScaledQR | None:
     """The QR factors of A, if they are to be in 16 bits or below the working precision."""
-    if precision is None:
-        return ScaledQR(A, A.dtype) if A.itemsize == 2 else None
-    require_choice("factor_precision", precision, ("half", "bfloat16", "single"))
-    dtype = named_type(precision)
+    dtype = A.dtype
+    if precision is not None:
+        require_choice("factor_precision", precision, ("half", "bfloat16", "single"))
+        dtype = named_type(precision)
     if unit_roundoff(dtype) < unit_roundoff(A.dtype):
         raise ValueError(f"factor_precision={precision!r} is above that of A, {A.dtype}")
-    return low_factor(A, None) if dtype == A.dtype else ScaledQR(A, dtype)
-
-
-def check_krylov_options(
-    solver: str, n: int, tol: float | None, max_iter: int | None, sketch_rows: int | None
-) -> None:
-    """Refuse Krylov options that are out of range, or given without a Krylov solver."""
-    if solver != "krylov" and (tol, max_iter, sketch_rows) != (None, None, None):
-        raise ValueError("inner_tol, inner_max_iter and sketch_rows need solver='krylov'")
-    if tol is not None and not 0 <= tol < 1:
-        raise ValueError(f"inner_tol must be at least 0 and below 1, not {tol!r}")
-    if max_iter is not None:
-        require_count("inner_max_iter", max_iter, 1)
-    if sketch_rows is not None:
-        require_count("sketch_rows", sketch_rows, n)
+    if dtype == A.dtype and A.itemsize > 2:
+        return None
+    # The rounding errors of a low factor would hide a dependent column, so look at A itself.
+    accurate_R = HouseholderQR(A.astype(float)).R
+    require_regular(accurate_R.astype(np.float32 if A.itemsize < 8 else float))
+    return ScaledQR(A, dtype)
 
 
 def direct_solver(A: Array, factor: str, low: ScaledQR | None) -> QRSolver:
@@ -109,13 +91,27 @@ def direct_solver(A: Array, factor: str, low: ScaledQR | None) -> QRSolver:
         raise ValueError(
             f"AᵀA is singular in {A.dtype}, so it has no Cholesky factor; use factor='householder'"
         )
-    return cast(QRSolver, CholeskySolver(A, R))  # it has all that "seminormal" asks for
+    return CholeskySolver(A, cast(HouseholderQR, R))
+
+
+def preconditioner(A: Array, low: ScaledQR | None, rows: int | None, rng: Seed) -> Triangular:
+    """The R of the `low` factor, or else that of a sketch of A."""
+    n = A.shape[1]
+    if rows is not None:
+        require_count("sketch_rows", rows, n)
+        if low:
+            raise ValueError("factor_precision replaces the sketch; leave out sketch_rows")
+    return Triangular(low.R.astype(A.dtype)) if low else sketch(A, rows or 4 * n, rng)
 
 
 def krylov_solver(
     A: Array, R: Triangular, method: str, tol: float | None, max_iter: int | None
 ) -> KrylovSolver:
     """Fill in the paper's limits. Those given apply to the method's own solver."""
+    if tol is not None and not 0 <= tol < 1:
+        raise ValueError(f"inner_tol must be at least 0 and below 1, not {tol!r}")
+    if max_iter is not None:
+        require_count("inner_max_iter", max_iter, 1)
     n, single = A.shape[1], A.dtype == np.float32
     limits = {"lsqr": (1e-7 if single else 1e-14, n), "gmres": (1e-6 if single else 1e-12, 50)}
     own = "gmres" if method == "augmented" else "lsqr"

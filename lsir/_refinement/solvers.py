@@ -40,21 +40,12 @@ class QRSolver:
         return w, x
 
 
-@dataclass
-class CholeskySolver:
-    """Solves the normal equations with the Cholesky factor of AᵀA."""
-
-    A: Array
-    factor: Triangular
-    iterations: int = 0
+class CholeskySolver(QRSolver):
+    """For "seminormal" alone, which needs no Q: `factor` is the Cholesky factor of AᵀA."""
 
     def least_squares(self, f: Array) -> Array:
-        """The x that minimises ‖f - Ax‖."""
+        """The x that minimises ‖f - Ax‖, from the normal equations."""
         return self.normal(self.A.T @ f)
-
-    def normal(self, s: Array) -> Array:
-        """The x with AᵀAx = s."""
-        return self.factor.solve_normal(s)
 
 
 @dataclass
