@@ -12,11 +12,10 @@ from .._refinement.words import two_product, two_sum
 from . import theory
 from .advice import choose_method, flops
 from .blocks import augmented_solve, residual
+from .display import listing, table
 from .exact import ExactSolver, ExactVector, exact_solution
-from .listings import listing
 from .problems import Grid, Problem, make_grid, make_problem, random_orthonormal
 from .sweeps import Sweep, Trial, sweep, trial
-from .tables import table
 
 __all__ = [
     "ExactSolver",

@@ -1,22 +1,32 @@
-"""Small tables that set measured values beside predicted ones."""
+"""Output for notebooks: the library's own source, so that none is retyped, and small tables."""
 
+import inspect
+import textwrap
 from collections.abc import Iterable, Mapping
 from numbers import Integral, Real
+from pkgutil import resolve_name
 
 import numpy as np
 
 
-class Table:
-    """Rows of text that Jupyter and the book display as a table."""
+class Shown:
+    """Text that Jupyter and the book display as `markdown`."""
 
-    def __init__(self, rows: list[tuple[str, ...]]) -> None:
-        self._rows = rows
+    def __init__(self, text: str, markdown: str) -> None:
+        self._text, self._markdown = text, markdown
 
     def __repr__(self) -> str:
-        head, *body = ("| " + " | ".join(row) + " |" for row in self._rows)
-        return "\n".join([head, "|--:" * len(self._rows[0]) + "|", *body])
+        return self._text
 
-    _repr_markdown_ = __repr__
+    def _repr_markdown_(self) -> str:
+        return self._markdown
+
+
+def listing(module: str, *names: str) -> Shown:
+    """The source of the functions, classes or methods `names` in the module ``lsir.<module>``."""
+    objects = (resolve_name(f"lsir.{module}:{name}") for name in names)
+    source = "\n\n".join(textwrap.dedent(inspect.getsource(each)) for each in objects)
+    return Shown(source, f"```python\n{source}```")
 
 
 def _text(value: object, digits: int) -> str:
@@ -35,7 +45,7 @@ def table(
     measured: Mapping[str, Iterable[object]] | None = None,
     *,
     digits: int = 2,
-) -> Table:
+) -> Shown:
     """A table of named columns, with floats rounded to `digits` significant digits.
 
     The `measured` columns come last, and their entries are marked with ≈. They are
@@ -47,4 +57,6 @@ def table(
     if len({len(column) for column in columns}) != 1:
         lengths = {column[0]: len(column) - 1 for column in columns}
         raise ValueError(f"a table needs columns of one length, not {lengths}")
-    return Table(list(zip(*columns, strict=True)))
+    head, *body = ("| " + " | ".join(row) + " |" for row in zip(*columns, strict=True))
+    markdown = "\n".join([head, "|--:" * len(columns) + "|", *body])
+    return Shown(markdown, markdown)
