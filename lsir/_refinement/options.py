@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from .checks import require_choice, require_count
 from .corrections import STEPS
-from .precisions import RESIDUALS, TYPES, Residual, named_type, unit_roundoff
+from .precisions import PRECISIONS, RESIDUALS, Residual, named_type, unit_roundoff
 from .qr import HouseholderQR, Triangular, cholesky, sketch
 from .reading import as_real
 from .rounded import ScaledQR
@@ -23,7 +23,7 @@ def checked_problem(
     if A.ndim != 2 or not A.shape[0] >= A.shape[1] > 0:
         raise ValueError(f"A must be an m×n matrix with m ≥ n ≥ 1, but has shape {A.shape}")
     type_name = (given if isinstance(given, np.ndarray) else A).dtype.name
-    dtype = np.dtype(type_name if type_name in TYPES.values() else float)
+    dtype = np.dtype(type_name if type_name in PRECISIONS else float)
 
     def working(name: str, value: ArrayLike, shape: tuple[int, ...]) -> Array:
         array = as_real(name, value)

@@ -17,6 +17,7 @@ from .words import Words, add, multiply, normalise, sum_rows
 Residual: TypeAlias = Callable[[Array, Words, Words], Words]
 
 TYPES = {"bfloat16": "bfloat16", "half": "float16", "single": "float32", "double": "float64"}
+PRECISIONS = {type_name: precision for precision, type_name in TYPES.items()}
 
 
 def named_type(precision: str) -> np.dtype[np.generic]:

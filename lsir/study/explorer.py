@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from .._refinement.precisions import TYPES, named_type, unit_roundoff
+from .._refinement.precisions import PRECISIONS, named_type, unit_roundoff
 from .problems import Problem
 from .sweeps import Sweep
 
@@ -44,7 +44,7 @@ def _describe(sweep: Sweep, solver: str) -> dict[str, object]:
         run = {"converged": bool(sweep.converged.flat[k]), "x": _short(x), "r": _short(r)}
         cells.append(run | {"floors": limits and _short(limits)})
     return {
-        "precision": next(name for name in TYPES if TYPES[name] == grid[0, 0].A.dtype.name),
+        "precision": PRECISIONS[grid[0, 0].A.dtype.name],
         "solver": f"{solver}, {factor} factor" if factor else solver,
         "method": sweep.method,
         "u": grid.u,

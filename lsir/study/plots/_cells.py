@@ -35,9 +35,9 @@ def draw_cells(ax: Axes, colours: Array, texts: Array, hatched: Array) -> None:
 def draw_boundary(ax: Axes, condition: Array) -> None:
     """Draw the edges between the cells where `condition` holds and those where it does not."""
     inside = holds(condition)
-    across = [[(j - 0.5, i + 0.5), (j + 0.5, i + 0.5)] for i, j in _changes(inside, axis=0)]
-    down = [[(j + 0.5, i - 0.5), (j + 0.5, i + 0.5)] for i, j in _changes(inside, axis=1)]
-    edges = across + down
+    below, beside = np.diff(inside, axis=0), np.diff(inside, axis=1)  # the neighbour differs
+    edges = [[(j - 0.5, i + 0.5), (j + 0.5, i + 0.5)] for i, j in np.argwhere(below)]
+    edges += [[(j + 0.5, i - 0.5), (j + 0.5, i + 0.5)] for i, j in np.argwhere(beside)]
     # All the white borders go first, so that none covers the line next to it.
     for colour, width in (("white", 4), (BOUNDARY, 2)):
         lines = LineCollection(edges, color=colour, lw=width, capstyle="projecting", zorder=4)
@@ -47,10 +47,6 @@ def draw_boundary(ax: Axes, condition: Array) -> None:
 def holds(condition: Array) -> Array:
     """Where a condition is below one. A tie fails, whichever way rounding has moved it."""
     return condition < 0.95
-
-
-def _changes(mask: Array, axis: int) -> Array:
-    return np.argwhere(np.diff(mask, axis=axis))
 
 
 def label_axes(ax: Axes, kappas: Array, residuals: Array, residual_name: str) -> None:

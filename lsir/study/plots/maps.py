@@ -1,4 +1,4 @@
-"""Maps of results over a grid of problems, with one colour scale for all panels."""
+"""Maps over κ and the residual: of the results on a grid, and of where a condition holds."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -6,20 +6,31 @@ from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, Normalize, PowerNorm
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
+from numpy.typing import ArrayLike
 
 from ..._refinement.checks import require_choice, require_count
-from ..._refinement.precisions import TYPES, named_type, unit_roundoff
+from ..._refinement.precisions import PRECISIONS, named_type, unit_roundoff
 from ..._refinement.types import Array
 from .. import theory
 from ..problems import Grid
 from ..sweeps import Sweep
-from ._cells import BOUNDARY, FAILED, HATCH, draw_boundary, draw_cells, label_axes
+from ._cells import (
+    BOUNDARY,
+    FAILED,
+    HATCH,
+    draw_boundary,
+    draw_cells,
+    holds,
+    label_axes,
+    power_of_ten,
+)
 from .style import METHODS
 
 # It stops short of the darkest blue, which could be taken for a failed cell.
@@ -69,7 +80,7 @@ class Panel:
         """
         require_choice("quantity", quantity, QUANTITIES)
         grid, rule = sweep.grid, CONDITIONS[sweep.method]
-        precision = next(name for name in TYPES if TYPES[name] == grid[0, 0].A.dtype.name)
+        precision = PRECISIONS[grid[0, 0].A.dtype.name]
         factor = sweep.factor_precision or precision
         u_f = unit_roundoff(named_type(factor))
         condition = grid.values(lambda p: np.maximum(rule(p.kappa, p.rho, p.u, u_f), u_f * p.kappa))
@@ -138,6 +149,29 @@ def sweep_maps(
         panels = [replace(p, title=title) for p, title in zip(panels, titles, strict=True)]
     errors = quantity.endswith("error")
     return grid_maps(panels, QUANTITIES[quantity], errors=errors, columns=columns)
+
+
+def condition_map(
+    condition: Callable[[Array, Array], Array],
+    kappas: ArrayLike,
+    rhos: ArrayLike,
+    *,
+    ax: Axes | None = None,
+) -> Axes:
+    """Show ``condition(kappa, rho)``: white where it is below one, black elsewhere.
+
+    Each cell is numbered with the nearest power of ten. Without `ax`, a figure is made.
+    """
+    kappa, rho = np.meshgrid(np.asarray(kappas, float), np.asarray(rhos, float), indexing="ij")
+    values = np.broadcast_to(condition(kappa, rho), kappa.shape)
+    if ax is None:
+        ax = plt.subplots(figsize=(5.6, 5.4), layout="constrained")[1]
+    colours = np.where(holds(values)[..., None], 1.0, FAILED)
+    texts = np.vectorize(power_of_ten)(values, 0)
+    draw_cells(ax, colours, texts, hatched=np.zeros(values.shape, bool))
+    draw_boundary(ax, values)
+    label_axes(ax, kappa[:, 0], rho[0], r"\rho")
+    return ax
 
 
 def _failed(panel: Panel) -> Array:

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-import matplotlib as mpl
+import matplotlib.pyplot as plt
 from cycler import cycler
 
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"]
@@ -32,7 +32,5 @@ STYLE: dict[Any, Any] = {
 
 def use_style() -> None:
     """Give all later Matplotlib figures the book's look."""
-    import matplotlib.pyplot as plt
-
     plt.switch_backend(plt.get_backend())  # loading a notebook's backend resets some settings
-    mpl.rcParams.update(STYLE)
+    plt.rcParams.update(STYLE)
