@@ -117,7 +117,8 @@ class ExactSolver:
     """Solves min ‖b - Ax‖ for a stored A of full column rank and any number of b.
 
     AᵀA and Aᵀb are formed exactly in integers, and the normal equations are solved
-    with 240 digits. Optional `weights` multiply the squared residuals.
+    with 240 digits. Optional `weights` multiply the squared residuals. Integer arrays
+    are taken exactly, even beyond 2^53.
     """
 
     def __init__(self, A: ArrayLike, weights: ArrayLike | None = None) -> None:
