@@ -1,7 +1,7 @@
 """A progress bar on standard error."""
 
 import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from typing import TypeVar
 
 T = TypeVar("T")
@@ -17,9 +17,3 @@ def with_progress(items: Iterable[T], total: int, label: str) -> Iterator[T]:
             yield item
     finally:
         print(file=sys.stderr)
-
-
-def as_one_step(work: Callable[[], T], label: str) -> T:
-    """Do `work`, and show it as a bar of one step if it has a label."""
-    result = work()
-    return list(with_progress([result], 1, label))[0] if label else result

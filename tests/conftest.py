@@ -6,7 +6,7 @@ import pytest
 
 from lsir import _kernels as acceleration
 from lsir import study
-from lsir._solver import lane, system
+from lsir._solver import lane, passes, problem
 
 
 @pytest.fixture
@@ -49,5 +49,6 @@ def kernels(request, monkeypatch):
 @pytest.fixture
 def small_blocks(monkeypatch):
     """Make small problems span many blocks."""
-    for name in "FACTOR_BLOCK", "SLICED_BLOCK", "COMPILED_BLOCK":
-        monkeypatch.setattr(system, name, 1)
+    monkeypatch.setattr(problem, "FACTOR_BLOCK", 1)
+    for name in "SLICED_BLOCK", "COMPILED_BLOCK":
+        monkeypatch.setattr(passes, name, 1)

@@ -4,11 +4,12 @@ from collections.abc import Callable
 from contextlib import suppress
 from hashlib import sha256
 from inspect import getsource
+from typing import Any
 
 import numba
 import numpy as np
 from numba.core.types import Array as ArrayType
-from numba.core.types import Type, boolean, float64, intp
+from numba.core.types import Tuple, Type, float64, intp
 
 from .._refinement import words
 from .._refinement.types import Array, DType
@@ -19,7 +20,7 @@ from . import easy, lanes, tiles
 DIGEST = sha256("".join(map(getsource, (words, promise, lanes, tiles, easy))).encode()).hexdigest()
 
 
-def _compile(function: Callable[..., object], *arguments: Type) -> Callable[..., object]:
+def _compile(function: Callable[..., object], *arguments: Type) -> Callable[..., Any]:
     if numba.config.DISABLE_JIT:
         raise RuntimeError("Numba is switched off")
     function.__qualname__ = f"{function.__name__}_{DIGEST[:12]}"
@@ -39,23 +40,24 @@ def _given(ndim: int, entry: Type = float64) -> Type:
     return ArrayType(entry, ndim, "A", readonly=True)
 
 
-def lane() -> Callable[..., object]:
-    options = (float64,) * 3 + (boolean,) * 2
-    results = (ArrayType(float64, ndim, "A") for ndim in (3, 3, 3, 4, 1))
-    return _compile(easy.solve_all, _given(3), intp, _given(3), _given(3), *options, *results)
+def lane() -> Callable[..., int]:
+    data = Tuple([_given(3), intp, _given(3), _given(3)])
+    answer = Tuple([ArrayType(float64, ndim, "A") for ndim in (3, 3, 3, 4, 1)])
+    return _compile(easy.solve_all, data, Tuple([float64] * 5), answer)
 
 
 def residuals(dtype: DType, length: int) -> Callable[..., Array]:
     """The compiled twin of `SlicedMatrix.residuals`, for a dense A times diag(scale)."""
-    given = _given(2, numba.from_dtype(dtype)), *[float64[:, ::1]] * 2, _given(2), _given(2)
-    like = (0,) * length
-    kernel = _compile(tiles.block_pass, *given, float64[:, :], float64[:, ::1], numba.typeof(like))
+    like, packed = (0,) * length, float64[:, ::1]
+    rows = Tuple([_given(2, numba.from_dtype(dtype)), intp, packed, _given(2)])
+    results = float64[:, :], packed
+    kernel = _compile(tiles.block_pass, rows, packed, _given(2), *results, numba.typeof(like))
 
     def run(A: Array, scale: Array, x: words.Words, b: Array, w: Array, r: Array) -> Array:
         """Fills r, unless it is empty. Returns the words of AᵀWr, with rᵀWr as a last column."""
         minus_x, g = np.zeros((length, x[0].size)), np.empty((length, x[0].size + len(b)))
         minus_x[: len(x)] = [-word.ravel() for word in x]
-        kernel(A, scale[None], minus_x, b.T, w[:, None], r.T, g, like)
+        kernel((A, 0, scale[None], w[:, None]), minus_x, b.T, r.T, g, like)
         return g.reshape(length, len(b), -1)
 
     return run

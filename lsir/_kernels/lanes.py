@@ -5,196 +5,161 @@ set on any instruction, so the compiler cannot undo an error-free transformation
 """
 
 from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial, wraps
 from typing import Any, TypeAlias
 
 from llvmlite import ir
+from llvmlite.ir import IRBuilder, Value
 from numba.core import cgutils, types
-from numba.core.types import Type
+from numba.core.cgutils import int32_t, intp_t, voidptr_t
 from numba.extending import intrinsic, models, register_model
 
 from .._refinement import words
+from .._refinement.words import Words
 
 LANES = 8
-VECTOR, LANE_NUMBERS = (ir.VectorType(kind, LANES) for kind in (ir.DoubleType(), ir.IntType(32)))
-Typed: TypeAlias = tuple[object, Callable[..., ir.Value]]  # a signature, and the code to emit
+DOUBLE = ir.DoubleType()
+VECTOR, LANE_NUMBERS = ir.VectorType(DOUBLE, LANES), ir.VectorType(int32_t, LANES)
+Address: TypeAlias = Callable[[Value, Value], Value]  # of an entry of a two-dimensional array
 
 
-class _VectorType(Type):  # type: ignore[misc]
-    def __init__(self) -> None:
-        super().__init__(name="lsir_vector")
+class _VectorType(types.Type):  # type: ignore[misc]
+    """Numba's name for VECTOR."""
 
 
 register_model(_VectorType)(lambda manager, kind: models.PrimitiveModel(manager, kind, VECTOR))
+WORD = _VectorType("lsir_vector")
 
 
+@dataclass
 class _Traced:
     """Looks like a number to `words`, and emits one instruction per operation."""
 
-    def __init__(self, builder: ir.IRBuilder, value: ir.Value) -> None:
-        self.builder, self.value = builder, value
+    code: IRBuilder
+    value: Value
 
     def __add__(self, other: "_Traced") -> "_Traced":
-        return _Traced(self.builder, self.builder.fadd(self.value, other.value))
+        return _Traced(self.code, self.code.fadd(self.value, other.value))
 
     def __sub__(self, other: "_Traced") -> "_Traced":
-        return _Traced(self.builder, self.builder.fsub(self.value, other.value))
+        return _Traced(self.code, self.code.fsub(self.value, other.value))
 
     def __mul__(self, other: "_Traced") -> "_Traced":
-        return _Traced(self.builder, self.builder.fmul(self.value, other.value))
+        return _Traced(self.code, self.code.fmul(self.value, other.value))
 
 
 def _two_product_fma(a: _Traced, b: _Traced) -> tuple[_Traced, _Traced]:
-    builder, product = a.builder, a * b
+    code, product = a.code, a * b
     signature = ir.FunctionType(VECTOR, [VECTOR] * 3)
-    fma = cgutils.get_or_insert_function(builder.module, signature, f"llvm.fma.v{LANES}f64")
-    error = builder.call(fma, [a.value, b.value, builder.fneg(product.value)])
-    return product, _Traced(builder, error)
+    fma = cgutils.get_or_insert_function(code.module, signature, f"llvm.fma.v{LANES}f64")
+    return product, _Traced(code, code.call(fma, [a.value, b.value, code.fneg(product.value)]))
 
 
-def _arithmetic(function: Callable[..., words.Words], *given: Type) -> Typed:
-    """`function` of values, with a result like the first."""
-
-    def emit(context: Any, builder: ir.IRBuilder, _: object, values: list[ir.Value]) -> ir.Value:
-        traced = ([_Traced(builder, w) for w in cgutils.unpack_tuple(builder, v)] for v in values)
-        return context.make_tuple(builder, given[0], [word.value for word in function(*traced)])
-
-    return given[0](*given), emit
-
-
-def _memory(access: Callable[..., ir.Value], array: Type, like: Type, reads: bool = True) -> Typed:
-    """`access(builder, address, word)` at array[level, index], for each word of `like`."""
-    result = types.UniTuple(_VectorType(), len(like))
-
-    def emit(context: Any, builder: ir.IRBuilder, _: object, values: list[ir.Value]) -> ir.Value:
-        data, outcomes = context.make_array(array)(context, builder, values[0]), []
-        for level, word in enumerate(cgutils.unpack_tuple(builder, values[2])):
-            at = [cgutils.intp_t(level), values[1]]
-            address = cgutils.get_item_pointer(context, builder, array, data, at)
-            outcomes.append(access(builder, builder.bitcast(address, VECTOR.as_pointer()), word))
-        return context.make_tuple(builder, result, outcomes) if reads else None
-
-    return (result if reads else types.void)(array, types.intp, like), emit
+def _argument(context: Any, code: IRBuilder, kind: types.Type, value: Value) -> object:
+    """A tuple as traced words, an array as its `Address`, and an integer as it is."""
+    if isinstance(kind, types.BaseTuple):
+        return [_Traced(code, word) for word in cgutils.unpack_tuple(code, value, len(kind))]
+    if isinstance(kind, types.Array):
+        array = context.make_array(kind)(context, code, value)
+        return lambda i, j: cgutils.get_item_pointer(context, code, kind, array, [i, j])
+    return value
 
 
-@intrinsic
-def load(_: object, array: Type, index: Type, like: Type) -> Typed:
-    """array[level, index : index + LANES], for as many words as `like` has."""
-    return _memory(lambda builder, at, _: builder.load(at, align=8), array, like)
+def _instruction(function: Callable[..., Words], word: types.Type = WORD) -> Callable[..., Any]:
+    """Lets a kernel call a function that emits code, without its first argument.
+
+    The result is padded with zeros to the length of the first tuple passed, or to one word.
+    """
+
+    @wraps(function)
+    def typed(_: object, *given: types.Type) -> tuple[object, Callable[..., Value]]:
+        kinds = [types.intp if isinstance(kind, types.Integer) else kind for kind in given]
+        length = next((len(kind) for kind in kinds if isinstance(kind, types.BaseTuple)), 1)
+        result = types.UniTuple(word, length)
+
+        def emit(context: Any, code: IRBuilder, _: object, values: list[Value]) -> Value:
+            outcome = function(code, *map(partial(_argument, context, code), kinds, values))
+            padded = [getattr(each, "value", each) for each in outcome] + [VECTOR(None)] * length
+            return context.make_tuple(code, result, padded[:length])
+
+        return result(*kinds), emit
+
+    return intrinsic(typed)
 
 
-@intrinsic
-def repeat(_: object, array: Type, index: Type, like: Type) -> Typed:
-    """array[level, index] in every lane."""
-
-    def read(builder: ir.IRBuilder, at: ir.Value, _: ir.Value) -> ir.Value:
-        number = builder.load(builder.bitcast(at, ir.DoubleType().as_pointer()))
-        first = builder.insert_element(VECTOR(None), number, cgutils.int32_t(0))
-        return builder.shuffle_vector(first, first, LANE_NUMBERS(None))
-
-    return _memory(read, array, like)
+def _vector_at(code: IRBuilder, address: Value) -> Value:
+    return code.bitcast(address, ir.VectorType(address.type.pointee, LANES).as_pointer())
 
 
-@intrinsic
-def store(_: object, array: Type, index: Type, value: Type) -> Typed:
-    """Write `value` to array[level, index : index + LANES]."""
-    return _memory(lambda builder, at, word: builder.store(word, at, align=8), array, value, False)
+@_instruction
+def load(code: IRBuilder, array: Address, j: Value, like: Words) -> Words:
+    """array[level, j : j + LANES], for as many levels as `like` has words."""
+    return [code.load(_vector_at(code, array(intp_t(i), j)), align=8) for i in range(len(like))]
 
 
-@intrinsic
-def gather(_: object, array: Type, i: Type, j: Type, count: Type, stride: Type) -> Typed:
-    """array[i : i + count, j] as one word, padded with zeros. `stride` is 0 if unknown."""
-    result = types.UniTuple(_VectorType(), 1)
-
-    def emit(context: Any, builder: ir.IRBuilder, _: object, values: list[ir.Value]) -> ir.Value:
-        data, vector = context.make_array(array)(context, builder, values[0]), VECTOR(None)
-        first = cgutils.get_item_pointer(context, builder, array, data, values[1:3])
-        known = builder.icmp_signed("!=", values[4], values[4].type(0))
-        step = builder.select(known, values[4], builder.extract_value(data.strides, 0))
-        start = builder.bitcast(first, cgutils.voidptr_t)
-        for lane in map(cgutils.intp_t, range(LANES)):
-            inside = builder.icmp_signed("<", lane, values[3])
-            offset = builder.mul(builder.select(inside, lane, lane.type(0)), step)
-            at = builder.bitcast(builder.gep(start, [offset]), first.type)
-            entry = context.cast(builder, builder.load(at), array.dtype, types.float64)
-            vector = builder.insert_element(
-                vector, builder.select(inside, entry, entry.type(0)), lane
-            )
-        return context.make_tuple(builder, result, [vector])
-
-    return result(array, *[types.intp] * 4), emit
+@_instruction
+def repeat(code: IRBuilder, array: Address, j: Value, like: Words) -> Words:
+    """array[level, j] in every lane."""
+    numbers = (code.load(array(intp_t(level), j)) for level in range(len(like)))
+    firsts = (code.insert_element(VECTOR(None), number, int32_t(0)) for number in numbers)
+    return [code.shuffle_vector(first, first, LANE_NUMBERS(None)) for first in firsts]
 
 
-@intrinsic
-def prefetch(_: object, array: Type, i: Type, j: Type) -> Typed:
+@_instruction
+def store(code: IRBuilder, array: Address, j: Value, value: Words) -> Words:
+    """Write `value` to array[level, j : j + LANES]."""
+    for level, word in enumerate(value):
+        code.store(word.value, _vector_at(code, array(intp_t(level), j)), align=8)
+    return []
+
+
+@_instruction
+def adjacent(code: IRBuilder, array: Address, i: Value, j: Value) -> Words:
+    """array[i : i + LANES, j], if these entries lie side by side."""
+    return [code.fpext(code.load(_vector_at(code, array(i, j)), align=4), VECTOR)]
+
+
+@_instruction
+def gather(code: IRBuilder, array: Address, i: Value, j: Value, count: Value) -> Words:
+    """array[i : i + count, j], padded with zeros."""
+    vector = VECTOR(None)
+    for lane in map(intp_t, range(LANES)):
+        inside = code.icmp_signed("<", lane, count)
+        entry = code.fpext(code.load(array(code.select(inside, code.add(i, lane), i), j)), DOUBLE)
+        vector = code.insert_element(vector, code.select(inside, entry, DOUBLE(0)), lane)
+    return [vector]
+
+
+@_instruction
+def prefetch(code: IRBuilder, array: Address, i: Value, j: Value) -> Words:
     """Start to bring array[i, j] into the cache. It is harmless past the array's end."""
-
-    def emit(context: Any, builder: ir.IRBuilder, _: object, values: list[ir.Value]) -> None:
-        data = context.make_array(array)(context, builder, values[0])
-        at = cgutils.get_item_pointer(context, builder, array, data, values[1:])
-        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t] + [cgutils.int32_t] * 3)
-        hint = builder.module.declare_intrinsic("llvm.prefetch", [cgutils.voidptr_t], kind)
-        for_reading, level_two, is_data = map(cgutils.int32_t, (0, 2, 1))
-        builder.call(
-            hint, [builder.bitcast(at, cgutils.voidptr_t), for_reading, level_two, is_data]
-        )
-
-    return types.void(array, types.intp, types.intp), emit
+    signature = ir.FunctionType(ir.VoidType(), [voidptr_t] + [int32_t] * 3)
+    hint = code.module.declare_intrinsic("llvm.prefetch", [voidptr_t], signature)
+    for_reading, level_two, is_data = map(int32_t, (0, 2, 1))
+    code.call(hint, [code.bitcast(array(i, j), voidptr_t), for_reading, level_two, is_data])
+    return []
 
 
-@intrinsic
-def widen(_: object, value: Type, like: Type) -> Typed:
-    """`value` and then zeros, in as many words as `like` has. So widen((), like) is zero."""
-    result = types.UniTuple(_VectorType(), len(like))
-
-    def emit(context: Any, builder: ir.IRBuilder, _: object, values: list[ir.Value]) -> ir.Value:
-        given = cgutils.unpack_tuple(builder, values[0], len(value))
-        return context.make_tuple(builder, result, (given + [VECTOR(None)] * 3)[: len(like)])
-
-    return result(value, like), emit
-
-
-@intrinsic
-def sum_lanes(_: object, value: Type) -> Typed:
+@partial(_instruction, word=types.float64)
+def sum_lanes(code: IRBuilder, total: Words) -> Words:
     """The sum of the lanes, added in pairs, as words that are plain doubles."""
-    result = types.UniTuple(types.float64, len(value))
-
-    def emit(context: Any, builder: ir.IRBuilder, _: object, values: list[ir.Value]) -> ir.Value:
-        total = [_Traced(builder, word) for word in cgutils.unpack_tuple(builder, values[0])]
-        for apart in 4, 2, 1:
-            partners = LANE_NUMBERS([lane ^ apart for lane in range(LANES)])
-            other = (builder.shuffle_vector(t.value, t.value, partners) for t in total)
-            total = words.add_words(total, [_Traced(builder, word) for word in other])
-        first = (
-            builder.extract_element(t.value, cgutils.int32_t(0)) for t in words.normalise(total)
-        )
-        return context.make_tuple(builder, result, list(first))
-
-    return result(value), emit
+    for apart in 4, 2, 1:
+        partners = LANE_NUMBERS([lane ^ apart for lane in range(LANES)])
+        other = (code.shuffle_vector(word.value, word.value, partners) for word in total)
+        total = words.add_words(total, [_Traced(code, word) for word in other])
+    return [code.extract_element(word.value, int32_t(0)) for word in words.normalise(total)]
 
 
-@intrinsic
-def add_product(_: object, total: Type, a: Type, x: Type) -> Typed:
+@_instruction
+def add_product(_: IRBuilder, total: Words, a: Words, x: Words) -> Words:
     """total + ax, to as many words as `total` has."""
-
-    def traced(total: words.Words, a: words.Words, x: words.Words) -> words.Words:
-        for level, word in enumerate(a):
-            total[level:] = words.add_product(total[level:], word, x, _two_product_fma)
-        return total
-
-    return _arithmetic(traced, total, a, x)
+    for level, word in enumerate(a):
+        total[level:] = words.add_product(total[level:], word, x, _two_product_fma)
+    return total
 
 
-@intrinsic
-def times(_: object, a: Type, b: Type) -> Typed:
-    """The rounded product of the leading words."""
-    return _arithmetic(lambda a, b: [a[0] * b[0]], a, b)
-
-
-@intrinsic
-def add_words(_: object, total: Type, other: Type) -> Typed:
-    return _arithmetic(words.add_words, total, other)
-
-
-@intrinsic
-def normalise(_: object, value: Type) -> Typed:
-    return _arithmetic(words.normalise, value)
+times = _instruction(lambda _, a, b: [a[0] * b[0]])  # the rounded product of the leading words
+widen = _instruction(lambda _, like, value: value)  # so widen(like, ()) is zero
+add_words = _instruction(lambda _, total, other: words.add_words(total, other))
+normalise = _instruction(lambda _, value: words.normalise(value))

@@ -1,8 +1,8 @@
 """Passes over a dense A in tiles that stay in cache, with one row in each lane of a register.
 
-If `powers` is not zero, A is a column of points, and stands for that many of their powers.
-The residuals of such a polynomial are multiplied by w before they are squared.
-Vectors such as w are columns of two-dimensional arrays.
+They read `Rows`: A, `powers`, a row of scales for A's columns, and a column of weights, which
+are ones if it is empty. If `powers` is not zero, A is a column of points that stands for that
+many of their powers, and the weights are to be squared.
 """
 
 from typing import TypeAlias
@@ -11,70 +11,56 @@ import numpy as np
 from numba.extending import register_jitable
 
 from .._refinement.types import Array
-from .._refinement.words import two_sum
-from .lanes import (
-    LANES,
-    add_product,
-    add_words,
-    gather,
-    load,
-    normalise,
-    prefetch,
-    repeat,
-    store,
-    sum_lanes,
-    times,
-    widen,
-)
+from . import lanes
+from .lanes import LANES, add_product, add_words, load, normalise, repeat, store, times, widen
 
 Like: TypeAlias = tuple[int, ...]  # its length is a number of words
+Rows: TypeAlias = tuple[Array, int, Array, Array]
 Space: TypeAlias = tuple[Array, Array, Array, Array]
 ONE, TWO, THREE = (0,), (0, 0), (0, 0, 0)
 ONES = np.ones((LANES, 1))
 kernel_part = register_jitable(error_model="numpy")
-kernel_part(two_sum)
 inlined = register_jitable(error_model="numpy", forceinline=True)
 
 
 @kernel_part
-def workspace(A: Array, n: int, k: int) -> Space:
-    """A tile, whose groups of LANES rows are stored by columns; its r and Wr; and the sums."""
+def workspace(A: Array, n: int, k: int, count: int) -> Space:
+    """A tile, whose groups of LANES rows are stored by columns; its r and Wr; and the totals."""
     groups = min(16, max(4, 2**13 // n)) if abs(A.strides[0]) > abs(A.strides[1]) and k < 8 else 32
     height = LANES * min(groups, (len(A) + LANES - 1) // LANES)
-    tile, sums = np.empty((3, height * n)), np.empty((3, k * (n + 1) * LANES))
-    return tile, np.empty((1, height)), np.empty((3, height)), sums
+    tile, totals = np.empty((3, height * n)), np.empty((3, count * LANES))
+    return tile, np.empty((1, height)), np.empty((3, height)), totals
 
 
 @inlined
 def _column(A: Array, i: int, j: int) -> Like:
     """LANES entries from row i on. Each case is compiled for what is known of it."""
     if i + LANES > len(A):
-        return gather(A, i, j, len(A) - i, 0)
-    if A.strides[0] == 8:
-        return gather(A, i, j, LANES, 8)
-    return gather(A, i, j, LANES, 0)
+        return lanes.gather(A, i, j, len(A) - i)
+    if A.strides[0] == A.itemsize:
+        return lanes.adjacent(A, i, j)
+    return lanes.gather(A, i, j, LANES)
 
 
 @inlined
-def _pack(
-    A: Array, powers: int, top: int, rows: int, scale: Array, tile: Array, like: Like
-) -> None:
-    """Copy rows of A times a row of scales into the tile, in the order that they are stored."""
+def _pack(rows: Rows, top: int, height: int, tile: Array, like: Like) -> None:
+    """Copy scaled rows of A into the tile, in the order that they are stored."""
+    A, powers, scale, _ = rows
     n = scale.shape[1]
     if powers:
-        for i in range(0, rows, LANES):
+        for i in range(0, height, LANES):
             point = _column(A, top + i, 0)
-            power = widen(gather(ONES, 0, 0, rows - i, 0), like)
+            power = widen(like, lanes.gather(ONES, 0, 0, height - i))
             for j in range(n - 1, -1, -1):
                 store(tile, i * n + j * LANES, power)
-                power = add_product(widen((), like), point, power)
+                power = add_product(widen(like, ()), point, power)
     elif abs(A.strides[0]) > abs(A.strides[1]):
-        for i in range(0, rows, LANES):
+        for i in range(0, height, LANES):
             for j in range(n):
                 store(tile, i * n + j * LANES, times(_column(A, top + i, j), repeat(scale, j, ONE)))
     else:
         for j in range(n):
-            for i in range(0, rows, LANES):
+            for i in range(0, height, LANES):
                 store(tile, i * n + j * LANES, times(_column(A, top + i, j), repeat(scale, j, ONE)))
 
 
@@ -86,93 +72,89 @@ def _add_entry(total: Like, tile: Array, at: int, factor: Like, powers: int) -> 
 
 
 @inlined
-def gram_pass(
-    A: Array, powers: int, scale: Array, w: Array, space: Space, gram: Array, low: Array
-) -> None:
-    """The lower triangle of AᵀWA, in one word. It leaves the last tile packed in two."""
-    tile, weights, column, _ = space
-    n, height = len(gram), column.shape[1]
-    for top in range(0, len(A), height):
-        rows = min(height, len(A) - top)
-        _pack(A, powers, top, rows, scale, tile, TWO)
-        for i in range(0, rows if len(w) else 0, LANES):
-            weight = _column(w, top + i, 0)
-            store(weights, i, times(weight, weight) if powers else weight)
+def _weighted(value: Like, w: Array, i: int, powers: int) -> Like:
+    for _ in range((2 if powers else 1) if len(w) else 0):
+        value = normalise(add_product(widen(value, ()), _column(w, i, 0), value))
+    return value
+
+
+@kernel_part
+def gram_pass(rows: Rows, space: Space) -> None:
+    """Sum the lower triangle of AᵀWA to two words, lane by lane."""
+    (A, powers, scale, w), (tile, _, column, sums) = rows, space
+    n = scale.shape[1]
+    for top in range(0, len(A), column.shape[1]):
+        height = min(column.shape[1], len(A) - top)
+        _pack(rows, top, height, tile, TWO)
         for j in range(n):
-            for i in range(0, rows, LANES):
-                a = load(tile, i * n + j * LANES, ONE)
-                store(column, i, times(load(weights, i, ONE), a) if len(w) else a)
+            for i in range(0, height, LANES):
+                at = i * n + j * LANES
+                a = load(tile, at, TWO) if powers else widen(TWO, load(tile, at, ONE))
+                store(column, i, _weighted(a, w, top + i, powers))
             for other in range(j + 1):
-                total = widen((), ONE)
-                for i in range(0, rows, LANES):
-                    total = _add_entry(total, tile, i * n + other * LANES, load(column, i, ONE), 0)
-                part = sum_lanes(total)[0] + (low[j, other] if top else 0)  # Kahan's summation
-                gram[j, other], low[j, other] = two_sum(gram[j, other] if top else 0.0, part)
+                total = widen(TWO, ())
+                for i in range(0, height, LANES):
+                    a = load(column, i, TWO)
+                    total = _add_entry(total, tile, i * n + other * LANES, a, powers)
+                _accumulate(sums, j * (j + 1) // 2 + other, total, top)
 
 
 @inlined
+def _accumulate(sums: Array, entry: int, part: Like, top: int) -> None:
+    at = entry * LANES
+    store(sums, at, normalise(add_words(load(sums, at, part), part)) if top else part)
+
+
+@kernel_part
 def residual_pass(
-    A: Array,
-    powers: int,
-    scale: Array,
-    minus_x: Array,
-    b: Array,
-    w: Array,
-    r: Array,
-    g: Array,
-    space: Space,
-    packed: bool,
-    like: Like,
+    rows: Rows, minus_x: Array, b: Array, r: Array, g: Array, space: Space, packed: bool, like: Like
 ) -> None:
     """r = b - Ax, rounded, and in g the words of AᵀWr and then rᵀWr, for each column of b.
 
-    With no rows, b is zero, w is one and r is not wanted. `packed` says that A is the tile.
+    r may be empty, if it is not wanted. `packed` says that the last pass left its tile.
     """
-    tile, r_tile, wr_tile, sums = space
-    n, k, height = scale.shape[1], b.shape[1], r_tile.shape[1]
-    by_rows, zero = abs(A.strides[0]) > abs(A.strides[1]), widen((), like)
-    for top in range(0, len(A), height):
-        rows = min(height, len(A) - top)
-        if not packed:
-            _pack(A, powers, top, rows, scale, tile, like)
+    (A, powers, scale, w), (tile, r_tile, weighted_r, sums) = rows, space
+    n, k, stride = scale.shape[1], b.shape[1], weighted_r.shape[1]
+    by_rows = abs(A.strides[0]) > abs(A.strides[1])
+    for top in range(0, len(A), stride):
+        height = min(stride, len(A) - top)
+        if not (packed and len(A) <= stride):
+            _pack(rows, top, height, tile, like)
         for c in range(k):
-            terms, squares = n, widen((), TWO)
+            terms, squares = n, widen(TWO, ())
             while terms and minus_x[0, np.uintp(c * n + terms - 1)] == 0:  # these cost nothing
                 terms -= 1
-            for i in range(0, rows, LANES):  # r = b - Ax
-                total = widen(_column(b, top + i, c), like) if len(b) else zero
+            for i in range(0, height, LANES):  # r = b - Ax
+                total = widen(like, _column(b, top + i, c))
                 for j in range(terms):
                     if by_rows:  # fetch the next tile meanwhile, in the order it is stored
-                        prefetch(A, top + height + i + j % LANES, j)
+                        lanes.prefetch(A, top + stride + i + j % LANES, j)
                     x = repeat(minus_x, c * n + j, like)
                     total = _add_entry(total, tile, i * n + j * LANES, x, powers)
                     if j % 32 == 31:  # keeps the last word, and so its rounding errors, small
                         total = normalise(total)
                 total = normalise(total)
-                rounded = total[:1]
-                for _ in range((2 if powers else 1) if len(w) else 0):
-                    total = normalise(add_product(zero, _column(w, top + i, 0), total))
-                store(r_tile, i, rounded)
-                store(wr_tile, i, total)
-                squares = add_words(squares, times(rounded, total))
-            for i in range(rows if len(r) else 0):  # unsigned, so never negative
+                store(r_tile, i, total[:1])
+                weighted = _weighted(total, w, top + i, powers)
+                store(weighted_r, i, weighted)
+                squares = add_words(squares, times(total[:1], weighted))
+            for i in range(height if len(r) else 0):  # unsigned, so never negative
                 r[np.uintp(top + i), np.uintp(c)] = r_tile[0, np.uintp(i)]
-            for j in range(n + 1):  # g += AᵀWr
-                total = zero if j < n else widen(squares, like)
-                for i in range(0, rows if j < n else 0, LANES):
+            for j in range(n):  # g += AᵀWr
+                total = widen(like, ())
+                for i in range(0, height, LANES):
                     if not by_rows:
-                        prefetch(A, top + height + i, j)
-                    wr = load(wr_tile, i, like)
-                    total = _add_entry(total, tile, i * n + j * LANES, wr, powers)
-                at = (c * (n + 1) + j) * LANES
-                store(sums, at, normalise(add_words(load(sums, at, like), total)) if top else total)
+                        lanes.prefetch(A, top + stride + i, j)
+                    weighted = load(weighted_r, i, like)
+                    total = _add_entry(total, tile, i * n + j * LANES, weighted, powers)
+                _accumulate(sums, c * (n + 1) + j, total, top)
+            _accumulate(sums, c * (n + 1) + n, widen(like, squares), top)
     for entry in range(k * (n + 1)):
-        for level, word in enumerate(sum_lanes(load(sums, entry * LANES, like))):
+        for level, word in enumerate(lanes.sum_lanes(load(sums, entry * LANES, like))):
             g[np.uintp(level), np.uintp(entry)] = word
 
 
-def block_pass(
-    A: Array, scale: Array, minus_x: Array, b: Array, w: Array, r: Array, g: Array, like: Like
-) -> None:
-    space = workspace(A, A.shape[1], b.shape[1])
-    residual_pass(A, 0, scale, minus_x, b, w, r, g, space, False, like)
+def block_pass(rows: Rows, minus_x: Array, b: Array, r: Array, g: Array, like: Like) -> None:
+    A, _, scale, w = rows
+    space = workspace(A, A.shape[1], b.shape[1], g.shape[1])
+    residual_pass((A, 0, scale, w), minus_x, b, r, g, space, False, like)

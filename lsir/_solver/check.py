@@ -8,9 +8,10 @@ from .._refinement.types import Array
 from .factor import Factor
 from .forms import Tall, Wide
 from .iteration import Iterate
+from .passes import Scaled
 from .promise import round_and_bound
 from .rank import numpy_tolerance
-from .system import Scaled, System
+from .system import System
 
 FIRST, SECOND, ROUGH = range(3)  # choices; those from ROUGH on are unrefined, and the last is zero
 
@@ -67,11 +68,8 @@ def _rounded(form: Tall | Wide, factor: Factor, last: Iterate) -> tuple[Array, .
     real = np.finfo(form.whole.problem.dtype)
     rounded, bound = round_and_bound(x, error, form.powers, real.dtype)
     lost = abs(np.ldexp(rounded, -form.powers, dtype=float) - x)
-    return (
-        rounded,
-        bound,
-        (lost <= real.eps / 2 * abs(x) + form.tolerance(last)[:, None]).all(axis=1),
-    )
+    in_range = lost <= real.eps / 2 * abs(x) + form.tolerance(last)[:, None]
+    return rounded, bound, in_range.all(axis=1)
 
 
 def _measure(whole: Scaled, x: Array) -> Array:

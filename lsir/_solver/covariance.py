@@ -6,7 +6,7 @@ from .._refinement.types import Array
 from .factor import Factor
 from .gram import gram_pays, gram_solution
 from .iteration import Iterate, converge
-from .promise import INVERSE_SHARE, NORM_SHARE, Wanted, energy_bound
+from .promise import NORM_SHARE, Wanted, energy_bound
 from .real_form import times_power_of_two, user_vectors
 from .system import System
 
@@ -37,9 +37,9 @@ def _inverse(system: System, factor: Factor, diagonal: bool) -> Array:
         c = (batch[:, None] == np.arange(system.n)).astype(float)
         if batches == 1 and gram_pays(system, factor, len(c)):
             (Z, _), energy = gram_solution(system, factor, [c])
-            met = energy_bound(energy, 0) <= INVERSE_SHARE * np.sqrt(Z.diagonal())
+            met = energy_bound(energy, 0) <= NORM_SHARE * np.sqrt(Z.diagonal())
         else:
-            last = converge(system, factor, _inverse_goal, [factor.inverse(c)], [c])
+            last = converge(system, factor, _goal, [factor.inverse(c)], [c])
             Z, met = last.x[0], last.converged
         Z = np.where(met[:, None], Z, np.nan)
         dtype = np.dtype(complex if A.parts == 2 else float)
@@ -47,18 +47,14 @@ def _inverse(system: System, factor: Factor, diagonal: bool) -> Array:
     return np.hstack(parts).T if diagonal else np.hstack(parts)
 
 
-def _inverse_goal(now: Iterate) -> Array:
-    return INVERSE_SHARE * now.r_norm
+def _goal(now: Iterate) -> Array:
+    return NORM_SHARE * np.maximum(now.r_norm, 2.0**-300)
 
 
 def _r_norms(system: System, factor: Factor, last: Iterate) -> tuple[Array, Array]:
     """‖√W r‖ for each right-hand side, down to 1e-90 ‖b‖, as a number and a power of two."""
-
-    def goal(now: Iterate) -> Array:
-        return NORM_SHARE * np.maximum(now.r_norm, 2.0**-300)
-
-    if (last.error > goal(last)).any():
-        last = converge(system, factor, goal, last.x, None)
+    if (last.error > _goal(last)).any():
+        last = converge(system, factor, _goal, last.x, None)
     norms = np.where(last.r_norm <= last.error, 0, last.r_norm)
     # The real and the imaginary part of b may have been solved apart.
     norms, powers = (v.reshape(system.problem.b.shape[1], -1) for v in (norms, system.scaling.b))

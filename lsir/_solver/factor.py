@@ -10,7 +10,6 @@ from typing import TypeAlias
 import numpy as np
 
 from .._refinement.types import Array
-from .spectrum import spectral_norm
 from .system import System
 
 Inverse: TypeAlias = Callable[[Array], Array]  # rows g -> rows near (AᵀWA)⁻¹g
@@ -50,17 +49,6 @@ class Factor:
 
 
 Route: TypeAlias = Callable[[System], Factor | None]  # None declines, for the next to try
-
-
-def weakness(inverse: Inverse, norms: Array) -> tuple[float, Array]:
-    """Estimates of `smallest` and `reach`, by inverse iteration."""
-    size, rows = spectral_norm(lambda v: inverse(v * norms) * norms, len(norms))
-    return size**-0.5 if size else np.inf, rows
-
-
-def strength(gram: Inverse, norms: Array) -> float:
-    """An estimate of `largest`."""
-    return max(spectral_norm(lambda v: gram(v / norms) / norms, len(norms))[0], 1) ** 0.5
 
 
 def deflated(inverse: Inverse, V: Array, norms: Array) -> tuple[Array, Inverse]:

@@ -30,6 +30,7 @@ def weak_columns(reach: Array, names: tuple[object, ...]) -> str:
 
 ALL_ZERO = "A is rank deficient: all its entries are zero, so x is zero."
 UNOBSERVED = "Nothing is observed: every row is missing or has weight zero, so x is NaN."
+LOW_RCOND = "rcond keeps singular values that are rounding error. Raise it."
 CHANGED = (
     "A or b changed between two passes over them, so there is no one problem to solve. "
     "Fix the seed of random chunks, or compute or persist the data first."
@@ -74,9 +75,8 @@ def _deficient(form: Tall | Wide, factor: Factor, choice: int) -> str:
     if factor.empty_columns:
         facts.append(f"with {factor.empty_columns // A.parts} empty {lines}(s)")
     if factor.dropped > 2.0**-53 * factor.largest:
-        facts.append(
-            f"with a scaled condition number of {factor.largest / factor.dropped:.0e} or more"
-        )
+        least = factor.largest / factor.dropped
+        facts.append(f"with a scaled condition number of {least:.0e} or more")
     x = "the minimum-norm solution" if counted and not choice else "a solution, not the shortest,"
     hint = f"Remove the dependency: drop, centre or combine {lines}s, or regularise"
     if A.dtype.char in "efF":

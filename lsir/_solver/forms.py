@@ -11,11 +11,11 @@ from . import promise
 from .factor import Factor
 from .gram import gram_pays, gram_solution
 from .iteration import Iterate, converge
-from .passes import ZERO
+from .passes import Scaled
 from .problem import Problem
 from .promise import Wanted, magnification, relative_units, x_tolerance
 from .real_form import real_vectors, user_vectors
-from .system import Scaled, column_exponents, equilibrate, scale
+from .system import ZERO, column_exponents, equilibrate, scale
 
 
 class Tall:

@@ -6,18 +6,18 @@ from .._refinement.types import Array
 from .._refinement.words import Words, add, normalise
 from .factor import Factor
 from .kinds.dense import Dense
-from .passes import Scaling
+from .passes import Scaled, Scaling
 from .problem import Problem
+from .promise import gram_steps
 from .sliced import SlicedMatrix
-from .system import Scaled, System
+from .system import System
 
 
 def gram_pays(system: System, factor: Factor, k: int) -> bool:
     """Whether two words are enough, and the Gram matrix is cheaper than passes would be."""
-    plain = (
-        factor.method == "cholesky" and system.problem.A.parts == len(system.problem.A.words) == 1
-    )
-    return plain and factor.trusted and system.m >= 4 * system.n and 2 * k > system.n > 16
+    A = system.problem.A
+    plain = factor.method == "cholesky" and factor.trusted and A.parts == len(A.words) == 1
+    return plain and system.m >= 4 * system.n and 2 * k > system.n > 16
 
 
 def gram_solution(system: System, factor: Factor, c: Words) -> tuple[Words, Array]:
@@ -28,14 +28,12 @@ def gram_solution(system: System, factor: Factor, c: Words) -> tuple[Words, Arra
         right = min(left + width, n)
         panel = Problem(A.with_words([A.words[0][:, :right]]), A.words[0][:, left:right], problem.w)
         scaling = Scaling(powers[:right], powers[left:right], system.scaling.extreme)
-        part = (
-            Scaled(panel, scaling, False).residuals([np.zeros((right - left, right))], 2).gradient
-        )
+        zero = np.zeros((right - left, right))
+        part = Scaled(panel, scaling, False).residuals([zero], 2).gradient
         words[:, left:right, :right], words[:, :right, left:right] = part, np.swapaxes(part, 1, 2)
 
     gram, x = SlicedMatrix(Dense(list(words)), 2), [factor.inverse(c[0]), np.zeros_like(c[0])]
-    # Each step gains about uκ², and the first x is that far out.
-    for _ in range(int(np.log(2.0**-106) / np.log(2.0**-53 * factor.cond**2) + 1)):
+    for _ in range(gram_steps(factor.cond)):
         g = gram.residuals(x, c, None)[0]
         x = normalise(add(x, dx := factor.inverse(g)))
     return x, np.vecdot(g, dx)

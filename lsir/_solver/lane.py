@@ -4,13 +4,14 @@ Its callers count microseconds, so the usual case does nothing that it need not.
 """
 
 from concurrent.futures import ThreadPoolExecutor
+from functools import cache
 from math import prod
 
 import numpy as np
 
 from .. import _kernels
 from .._kernels.threads import thread_count
-from .._refinement.types import Array
+from .._refinement.types import Array, DType
 from .factor import GRAM_LIMIT
 from .inputs import Data
 from .problem import answer_type, data_roundoff
@@ -19,7 +20,8 @@ from .rank import rank_tolerance
 from .real_form import exact_words
 from .report import Answer, blank_arrays
 
-MOST_COLUMNS, MOST_ENTRIES = 48, 2**22  # beyond these the BLAS and threads win
+# Beyond these the BLAS and threads win. The work is mn² for the Gram matrix, and 2mn for a pass.
+MOST_COLUMNS, MOST_WORK = 100, 2**23
 OVERHEAD = 2**11  # what the general solver spends on the smallest problem, in entries of a large
 SHARED = 2**18  # the work from which problems are shared among threads
 DOUBLE = np.dtype(float)
@@ -30,14 +32,13 @@ def attempt(data: Data, wanted: Wanted) -> tuple[Answer, bool] | None:
     given, (*stack, m, n), k = data.A.for_lane(), data.A.shape, data.b.shape[-1]
     if given is None or wanted.progress or wanted.rank_tolerance or not data.b.size:
         return None
-    (A, powers), A_type, b_type = given, data.A.dtype, data.b.dtype
-    dtype, count = answer_type(A_type, b_type), prod(stack)
-    groups = 1 if data.w is None else data.w.shape[-1]
+    (A, powers), (dtype, *limits) = given, _limits(data.A.dtype, data.b.dtype)
+    count, groups = prod(stack), 1 if data.w is None else data.w.shape[-1]
+    small = powers or m * n * max(n * groups / k, 2) <= MOST_WORK
+    if not (small and 0 < n <= min(m, MOST_COLUMNS) and dtype.kind == "f"):
+        return None
     work = count * (m * n * k + groups * OVERHEAD)
-    suits = (
-        0 < n <= min(m, MOST_COLUMNS) and (powers or m * n <= MOST_ENTRIES) and dtype.kind == "f"
-    )
-    if not (suits and _kernels.worth_compiling(work) and (kernel := _kernels.kernel("lane"))):
+    if not (_kernels.worth_compiling(work) and (kernel := _kernels.kernel("lane"))):
         return None
     try:
         A, b = _doubles(A, count), _doubles(data.b, count)
@@ -48,35 +49,25 @@ def attempt(data: Data, wanted: Wanted) -> tuple[Answer, bool] | None:
         in_A, in_b = np.isnan(A) & ~w.any(axis=2, keepdims=True), np.isnan(b) & (w == 0)
         A, b = np.where(in_A, 0, A), np.where(in_b, 0, b)
 
-    limit, eps = min(GRAM_LIMIT, 0.25 / rank_tolerance(A_type)), 2 * data_roundoff(dtype, dtype)
-    options = (
-        limit,
-        eps,
-        data_roundoff(A_type, b_type),
-        wanted.spread == "errors",
-        wanted.absolute_sigma,
-    )
-    x, r, table, spread, reach = blank_arrays((count, m, n), k, DOUBLE, wanted)
+    options = *limits, wanted.spread == "errors", wanted.absolute_sigma
+    x, r, table, spread, reach = results = blank_arrays((count, m, n), k, DOUBLE, wanted)
 
-    def run(s: slice, c: slice) -> int:
-        results = x[s, :, c], r[s, :, c], table[s, c], spread[s, ..., c]
-        weights, scratch = (
-            w[s, :, c] if groups > 1 else w[s],
-            np.empty(n) if s.start or c.start else reach,
-        )
-        return kernel(A[s], powers, b[s, :, c], weights, *options, *results, scratch)
+    def solve_some(s: slice, c: slice) -> int:
+        some = A[s], powers, b[s, :, c], w[s, :, c] if groups > 1 else w[s]
+        own = np.empty(n) if s.start or c.start else reach
+        return kernel(some, options, (x[s, :, c], r[s, :, c], table[s, c], spread[s, ..., c], own))
 
     if work < SHARED or (threads := min(thread_count(), max(count, k))) == 1:
-        solved = kernel(A, powers, b, w, *options, x, r, table, spread, reach)
+        solved = kernel((A, powers, b, w), options, results)
     else:
         ends = np.linspace(0, max(count, k), threads + 1).astype(int)
-        cuts, everything = list(map(slice, ends[:-1], ends[1:])), [slice(None)] * threads
+        cuts, whole = list(map(slice, ends[:-1], ends[1:])), [slice(None)] * threads
         with ThreadPoolExecutor(threads) as pool:
-            solved = sum(pool.map(run, *((cuts, everything) if count >= k else (everything, cuts))))
+            solved = sum(pool.map(solve_some, *((cuts, whole) if count >= k else (whole, cuts))))
 
     if dropping and wanted.r:
         r[in_b | in_A.any(axis=2, keepdims=True)] = np.nan
-    if dtype != DOUBLE:
+    if dtype is not DOUBLE:
         with np.errstate(all="ignore"):
             x, r = x.astype(dtype), r.astype(dtype)
         overflows = np.isinf(r).any(axis=1)
@@ -84,6 +75,13 @@ def attempt(data: Data, wanted: Wanted) -> tuple[Answer, bool] | None:
     parts = x, r, table, spread
     x, r, table, spread = [v.reshape(*stack, *v.shape[1:]) if stack else v[0] for v in parts]
     return Answer(x, r, table, spread, reach, "cholesky"), solved == count * k
+
+
+@cache
+def _limits(A: DType, b: DType) -> tuple[DType, float, float, float]:
+    """The type of the answer, the most that κ may be, eps, and the roundoff of the data."""
+    dtype, limit = answer_type(A, b), min(GRAM_LIMIT, 0.25 / rank_tolerance(A))
+    return dtype, limit, float(np.finfo(dtype).eps), data_roundoff(A, b)
 
 
 def _doubles(array: Array, count: int) -> Array:

@@ -11,16 +11,15 @@ from .._kernels.threads import blas_threads
 from .._refinement.qr import cholesky
 from .._refinement.reading import as_numbers
 from .._refinement.types import Array
-from .failures import AccuracyWarning, weak_columns
+from .failures import LOW_RCOND, AccuracyWarning, weak_columns
 from .inputs import column_names, take_input
-from .kinds.dense import qr_route, r_factor
+from .kinds.dense import householder, qr_route
 from .many import solve_each
-from .passes import Scaling, weighted
+from .passes import Scaling
 from .problem import Problem
-from .promise import R_NORM, Figures, Wanted
+from .promise import R_NORM, Wanted
 from .report import Answer
 from .solve import solve_one
-from .system import factor_blocks
 
 EPS = 2.0**-52  # NumPy works in double precision, whatever the data
 NORM_ONLY = Wanted(r=False)
@@ -31,7 +30,8 @@ def _singular_values(a: Array, answer: Answer) -> Array:
     if answer.method == "none":
         return np.zeros(min(a.shape))
     if answer.factored is None:
-        small = a.astype(float) if len(a) <= 256 else r_factor(np.array(a, float, order="F"))
+        small = np.array(a, float, order="F")
+        small = householder(small, small[:, :0])[0] if len(a) > 256 else small
         return lapack.dgesdd(small, compute_uv=False)[1]
     system, factor = answer.factored
     R, problem, powers = factor.R, system.problem, system.scaling.A
@@ -41,14 +41,14 @@ def _singular_values(a: Array, answer: Answer) -> Array:
         # Its singular values have lost a factor κ. Cholesky of (AR⁻¹)ᵀ(AR⁻¹) wins that back.
         task = partial(_second_gram, system.scaling, R)
         with blas_threads(serial=problem.A.compiled(1) and system.n <= 1024):
-            second = cholesky(problem.reduce(task, np.add, factor_blocks(problem, "")))
+            second = cholesky(problem.run(task, np.add, ""))
         R = second.R @ R if second else R
     values = svdvals(np.ldexp(np.asarray(R), powers - powers.max()))
     return np.ldexp(values[:: problem.A.parts], powers.max())
 
 
 def _second_gram(scaling: Scaling, R: Array, rows: Problem) -> Array:
-    Q = blas.dtrsm(1.0, R, weighted(rows, scaling)[0].words[0], side=1, overwrite_b=True)
+    Q = blas.dtrsm(1.0, R, scaling.weighted(rows)[0].words[0], side=1, overwrite_b=True)
     return np.dot(Q.T, Q)
 
 
@@ -102,7 +102,7 @@ def lstsq(
     data = take_input(matrix, as_numbers("b", b), None)
     answer = solve_each(data, NORM_ONLY, solve_one)
     (m, n), s = matrix.shape, _singular_values(matrix, answer)
-    figures = Figures(*answer.table[0].tolist())
+    figures = answer.worst
     # As in LAPACK, an rcond outside (0, 1) stands for the unit roundoff.
     cutoff = EPS * max(m, n) if rcond is None else rcond if 0 < rcond < 1 else EPS / 2
     rank, kept = int(figures.rank), int(np.count_nonzero(s > cutoff * s[0])) if s.size else 0
@@ -110,9 +110,8 @@ def lstsq(
 
     if rcond is None:
         if kept and (message := _disagreement(matrix, names, rank, kept, figures.cond)):
-            warnings.warn(
-                f"{answer.failure} {message}".lstrip(), np.exceptions.RankWarning, stacklevel=3
-            )
+            message = f"{answer.failure} {message}".lstrip()
+            warnings.warn(message, np.exceptions.RankWarning, stacklevel=3)
             failure = ""
     elif min(rank, kept) < min(m, n):
         dtype, right_side = answer.x.dtype, as_numbers("b", b)
@@ -121,9 +120,7 @@ def lstsq(
         if plain[2] < min(m, n):
             return plain
         answer, rank = solve_each(data, Wanted(r=False, rank_tolerance=EPS), solve_one), min(m, n)
-        failure = (
-            answer.failure and "rcond keeps singular values that are rounding error. Raise it."
-        )
+        failure = answer.failure and LOW_RCOND
     if failure:
         warnings.warn(failure, AccuracyWarning, stacklevel=3)
     x, real = answer.x[:, 0] if data.vector else answer.x, answer.x.real.dtype

@@ -83,12 +83,10 @@ def _solve_at(
     A, b = data.A[index] if index else data.A, data.b[index]
     w = None if data.w is None else data.w[index][:, min(columns[0], data.w.shape[-1] - 1)]
     problem = A.beside(b if len(columns) == b.shape[1] else b[:, columns], w)
-    m, n = problem.A.shape
-    tall = (
-        m >= 4 * n and m * n * problem.b.shape[1] > 2**18 and n <= 1024
-    )  # so our threads can share it
+    (m, n), k = problem.A.shape, len(columns)
+    shared = m >= 4 * n and m * n * k > 2**18 and n <= 1024  # among threads of our own
     try:
-        with blas_threads(serial=tall and problem.A.compiled(problem.b.shape[1])):
+        with blas_threads(serial=shared and problem.A.compiled(k)):
             answer = solve_one(problem, wanted)
     except ValueError as error:
         name, (row, *rest), fault = vars(error).get("entry", ("", [0], ""))

@@ -1,22 +1,22 @@
-"""What each pass does with one block of rows, and how two results combine.
+"""The passes over a scaled problem, which form r = b - Ax and AᵀWr block by block."""
 
-These run on threads and on Dask workers, so they depend on their arguments alone.
-"""
-
+from dataclasses import dataclass, field
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from .. import _kernels
-from .._refinement.checks import not_finite
-from .._refinement.precisions import exponent
+from .._kernels.threads import thread_count
 from .._refinement.types import Array
 from .._refinement.words import Words, add_words, normalise
-from .problem import Matrix, Problem
-from .real_form import Block, observed, real_block
+from .problem import Matrix, Pass, Problem
+from .real_form import real_block, user_vectors
 from .sliced import SlicedMatrix
 
-ZERO = -4000  # stands for the exponent of zero: below that of any product of doubles
+# Entries of A in one block: within the cache for slicing, and enough to hide
+# Python's overhead for the compiled kernel, which makes its own tiles.
+SLICED_BLOCK, COMPILED_BLOCK = 2**16, 2**20
 
 
 class Scaling(NamedTuple):
@@ -26,80 +26,30 @@ class Scaling(NamedTuple):
     b: Array
     extreme: bool  # whether the divisors may be too large or small to be doubles
 
+    def block(self, rows: Problem) -> tuple[Matrix, Array, Words, Words | None]:
+        """A and the multipliers that it still needs, to spare a copy; the scaled b; and w."""
+        A, b, w = real_block(rows)
+        if not self.extreme:
+            b = [word * np.ldexp(1.0, -self.b)[:, None] for word in b]
+            return A, np.ldexp(1.0, -self.A), b, w
+        A = A.with_words([np.ldexp(word, -self.A[A.places[1]], dtype=float) for word in A.words])
+        return A, np.ones(A.shape[1]), [np.ldexp(word, -self.b[:, None]) for word in b], w
 
-def _scaled_block(rows: Problem, scaling: Scaling) -> tuple[Block, Array]:
-    """The block with b scaled, and the multipliers that its A still needs, to spare a copy."""
-    A, b, w = real_block(rows)
-    if not scaling.extreme:
-        b = [word * np.ldexp(1.0, -scaling.b)[:, None] for word in b]
-        return Block(A, b, w), np.ldexp(1.0, -scaling.A)
-    A = A.with_words([np.ldexp(word, -scaling.A[A.places[1]], dtype=float) for word in A.words])
-    return Block(A, [np.ldexp(word, -scaling.b[:, None]) for word in b], w), np.ones(A.shape[1])
+    def weighted(self, rows: Problem) -> tuple[Matrix, Array]:
+        """Copies of √W A and √W b, scaled and rounded: good enough to factor."""
+        A, scale, (b, *_), w = self.block(rows)
+        return weigh(_times_columns(A.with_words(A.words[:1]), scale), b, w)
+
+
+def weigh(A: Matrix, b: Array, w: Words | None) -> tuple[Matrix, Array]:
+    """√W A and √W b, rounded."""
+    if w is None:
+        return A, b
+    return A.with_words([A.words[0] * np.sqrt(w[0])[A.places[0]]]), b * np.sqrt(w[0])
 
 
 def _times_columns(A: Matrix, scale: Array) -> Matrix:
     return A.with_words([np.multiply(word, scale[A.places[1]], order="F") for word in A.words])
-
-
-def lowest_bit(values: Array) -> Array:
-    """The exponent of the last bit that is set, or -ZERO for zero."""
-    fractions, powers = np.frexp(values)
-    digits = np.ldexp(fractions, 53, dtype=float).astype(np.int64)
-    return np.where(digits, powers - 54 + exponent(digits & -digits), -ZERO)
-
-
-def lowest_bits(rows: Problem) -> tuple[Array, ...]:
-    """The least `lowest_bit` in each column of A and of b, and in the weights."""
-    A, b, w = real_block(rows)
-    A_bits = [-ZERO - A.largest(-ZERO - lowest_bit(word), axis=0) for word in A.words]
-    return (
-        np.min(A_bits, axis=0),
-        lowest_bit(np.hstack(b)).min(axis=1),
-        lowest_bit(np.array(w or 1.0)).min(),
-    )
-
-
-def exponents(rows: Problem) -> tuple[Array, Array]:
-    """The largest exponent in each weighted column of A and of b. Refuses NaN and Inf."""
-    rows = observed(rows)
-    for name, entries in ("A", rows.A.words[0]), ("b", rows.b):
-        if (bad := ~np.isfinite(entries)).any():
-            i, j = (at[0] for at in (rows.A.assembled(bad) if name == "A" else bad).nonzero())
-            vector = name == "b" and entries.shape[1] == 1
-            raise not_finite(name, (rows.start + i, j)[: 2 - vector], entries[bad][0])
-    A, b, w = real_block(rows)
-    root = np.sqrt(w[0]) if w else np.ones(A.shape[0])
-
-    def heights(entries: Array, root: Array) -> Array:
-        return (exponent(entries) + exponent(root) - ZERO) * (entries != 0)
-
-    A_tops = A.largest(heights(A.words[0], root[A.places[0]]), axis=0)
-    return A_tops + ZERO, heights(b[0], root).max(axis=1) + ZERO
-
-
-def pairwise(
-    how: np.ufunc, first: tuple[Array, ...], second: tuple[Array, ...]
-) -> tuple[Array, ...]:
-    """Combine two results entry by entry."""
-    return tuple(map(how, first, second))
-
-
-def moments(rows: Problem, scaling: Scaling | None) -> tuple[Array, ...]:
-    """AᵀWA or its diagonal, bᵀWA and the diagonal of bᵀWb. An extreme scaling is applied."""
-    A, (b, *_), w = real_block(rows) if scaling is None else _scaled_block(rows, scaling)[0]
-    entries = A.words[0].astype(float, copy=False)
-    if w:
-        entries, b = entries * np.sqrt(w[0])[A.places[0]], b * np.sqrt(w[0])
-    return *A.with_words([entries]).products(b), np.vecdot(b, b)
-
-
-def weighted(rows: Problem, scaling: Scaling) -> tuple[Matrix, Array]:
-    """Copies of √W A and √W b, scaled and rounded: good enough to factor."""
-    (A, (b, *_), w), scale = _scaled_block(rows, scaling)
-    A = _times_columns(A.with_words(A.words[:1]), scale)
-    if w is None:
-        return A, b
-    return A.with_words([A.words[0] * np.sqrt(w[0])[A.places[0]]]), b * np.sqrt(w[0])
 
 
 class Residuals(NamedTuple):
@@ -109,36 +59,93 @@ class Residuals(NamedTuple):
     squares: Array
 
 
-def residuals(
-    rows: Problem,
-    scaling: Scaling,
-    x: Words,
-    length: int,
-    with_b: bool,
-    compiled: bool,
-    r_out: Array | None,
-    memo: dict[int, SlicedMatrix] | None,
-) -> Residuals:
-    """One block's share of a pass. `memo` keeps the slices of an A that is a single block."""
-    (A, b, w), scale = _scaled_block(rows, scaling)
-    k, m, top = len(x[0]), A.shape[0], rows.start * rows.A.parts
-    b = b if with_b else [np.zeros((k, m))]
-    r = np.empty((k, 0)) if r_out is None else r_out[:, top : top + m]
-    single_words = len(A.words) == len(b) == len(w or [0]) == 1
-    if compiled and single_words and (kernel := _kernels.kernel("residuals", A.dtype, length)):
-        g = kernel(A.words[0], scale, x, b[0], w[0] if w else np.empty(0), r)
-        return Residuals(list(g[:, :, :-1]), g[0, :, -1])
-    memo = {} if memo is None else memo
-    if length not in memo:
-        memo.clear()
-        memo[length] = SlicedMatrix(_times_columns(A, scale), length)
-    rounded, g = memo[length].residuals(x, b, w)
-    r[:] = rounded[:, : r.shape[1]]
-    return Residuals(g, np.add.reduce((w[0] if w else 1) * rounded * rounded, axis=1))
-
-
 def summed(first: Residuals, second: Residuals) -> Residuals:
-    """Combine two results of `residuals`, keeping the low words."""
-    return Residuals(
-        normalise(add_words(first.gradient, second.gradient)), first.squares + second.squares
-    )
+    """Combine the results for two blocks, keeping the low words."""
+    gradient = normalise(add_words(first.gradient, second.gradient))
+    return Residuals(gradient, first.squares + second.squares)
+
+
+@dataclass
+class _Task:
+    """One block's share of `Scaled.residuals`. It is sent to Dask's workers without the problem."""
+
+    scaling: Scaling
+    x: Words
+    length: int
+    with_b: bool
+    r_out: Array | None
+    compiled: bool
+    m: int
+    memo: dict[int, SlicedMatrix]  # keeps the slices of a block that has all m rows
+
+    def __call__(self, rows: Problem) -> Residuals:
+        A, scale, b, w = self.scaling.block(rows)
+        k, m, top, length = len(self.x[0]), A.shape[0], rows.start * rows.A.parts, self.length
+        b = b if self.with_b else [np.zeros((k, m))]
+        r = np.empty((k, 0)) if self.r_out is None else self.r_out[:, top : top + m]
+        one_word = len(A.words) == len(b) == len(w or [0]) == 1
+        if self.compiled and one_word and (kernel := _kernels.kernel("residuals", A.dtype, length)):
+            g = kernel(A.words[0], scale, self.x, b[0], w[0] if w else np.empty(0), r)
+            return Residuals(list(g[:, :, :-1]), g[0, :, -1])
+        memo = self.memo if m == self.m else {}
+        if (sliced := memo.get(length)) is None:
+            memo.clear()
+            sliced = memo[length] = SlicedMatrix(_times_columns(A, scale), length)
+        rounded, g = sliced.residuals(self.x, b, w)
+        r[:] = rounded[:, : r.shape[1]]
+        return Residuals(g, np.add.reduce((w[0] if w else 1) * rounded * rounded, axis=1))
+
+
+@dataclass(frozen=True, eq=False)
+class Scaled:
+    """A problem with a scaling, which is enough to form residuals."""
+
+    problem: Problem
+    scaling: Scaling
+    progress: bool
+    _memo: dict[int, SlicedMatrix] = field(default_factory=dict, init=False)
+
+    @property
+    def m(self) -> int:
+        return self.problem.A.shape[0] * self.problem.A.parts
+
+    @property
+    def n(self) -> int:
+        return len(self.scaling.A)
+
+    @cached_property
+    def x_powers(self) -> Array:
+        """The caller's x is 2^x_powers times the scaled one."""
+        return self.scaling.b[:, None] - self.scaling.A + self.problem.x_powers
+
+    def residuals(
+        self, x: Words, length: int, with_b: bool = True, r_out: Array | None = None
+    ) -> Residuals:
+        """One pass: r = b - Ax, written to `r_out`, and AᵀWr, to `length` words."""
+        A, k = self.problem.A, len(x[0])
+        compiled = length <= 3 and A.compiled(k)
+        height = max((COMPILED_BLOCK if compiled else SLICED_BLOCK) // (self.n + k), 64)
+        height = min(height, max(16 * COMPILED_BLOCK // (self.n * k), 256))
+        memo = {} if A.lazy else self._memo
+        task = _Task(self.scaling, x, length, with_b, r_out, compiled, self.m, memo)
+        label, threads = f"{length}-word pass" * self.progress, thread_count() if compiled else 1
+        return A.run(self.problem, Pass(task, summed, label, height, threads))
+
+    def user_residual(self, x: Words, length: int, powers: Array) -> Array:
+        """2^powers (b - Ax) by one more pass, which waits for the caller if A is lazy."""
+        task = partial(_user_residual, self.scaling, x, length, powers)
+        return self.problem.A.map_rows(self.problem, task)
+
+    def changes(self) -> bool:
+        """Whether the same pass gives two results."""
+        x = [np.ones((len(self.scaling.b), self.n))]
+        first, second = (self.residuals(x, 2) for _ in range(2))
+        apart = abs(np.subtract(first.gradient, second.gradient).sum(axis=0)).max(axis=1)
+        return bool((apart > 1e-24 * np.sqrt(first.squares * self.m)).any())
+
+
+def _user_residual(scaling: Scaling, x: Words, length: int, powers: Array, rows: Problem) -> Array:
+    part = Scaled(Problem(rows.A, rows.b), scaling, progress=False)
+    r = np.empty((len(x[0]), part.m))
+    part.residuals(x, length, r_out=r)
+    return user_vectors(np.ldexp(r, powers[:, None], out=r), rows.A, rows.dtype)

@@ -10,7 +10,7 @@ from .._refinement.checks import require_finite
 from .._refinement.precisions import exponent
 from .._refinement.reading import as_numbers
 from .._refinement.types import Array
-from .failures import AccuracyWarning
+from .failures import LOW_RCOND, AccuracyWarning
 from .inputs import Data, omits, without_gaps
 from .kinds.powers import Powers
 from .many import solve_each
@@ -113,7 +113,7 @@ def polyfit(
         if kept < order and figures.equations[column]:
             c[:, column], ranks[column] = plain, kept
         elif ranks[column] < order == kept:
-            failure = "rcond keeps singular values that are rounding error. Raise it."
+            failure = LOW_RCOND
             ranks[column] = order
         elif shared:
             break

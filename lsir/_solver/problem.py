@@ -5,29 +5,39 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable
 from copy import copy
 from dataclasses import dataclass
-from functools import cache, cached_property
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Protocol, Self, TypeAlias, TypeVar
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, Protocol, Self, TypeAlias, TypeVar
 
 import numpy as np
 
-from .._progress import as_one_step
+from .._kernels.threads import taken
+from .._progress import with_progress
 from .._refinement.types import Array, DType
 from .._refinement.words import Words
 
 if TYPE_CHECKING:
     from .factor import Route
-    from .system import Scaled, System
+    from .passes import Scaled
+    from .system import System
 
+FACTOR_BLOCK = 2**18  # entries of A that stay in the cache
 T = TypeVar("T")
 Index: TypeAlias = slice | Array | tuple[slice | int | None, ...]
 
 
-class Blocks(NamedTuple):
-    """How a pass should be cut up and shown."""
+@dataclass(frozen=True)
+class Pass(Generic[T]):
+    """A task for each block of rows, and how two results combine. Dask may pickle both."""
 
-    height: int
-    threads: int = 1
-    label: str = ""  # of the progress bar, if there is to be one
+    task: Callable[[Problem], T]
+    combine: Callable[[T, T], T]
+    label: str  # of the progress bar, if there is to be one
+    height: int  # of a block
+    threads: int
+
+    def total(self, results: Iterable[T], count: int) -> T:
+        shown = with_progress(results, count, self.label) if self.label else results
+        return reduce_pairwise(shown, self.combine)
 
 
 class Matrix(Protocol):
@@ -80,15 +90,9 @@ class Matrix(Protocol):
         """Whether passes with k right-hand sides use the compiled kernels."""
         return False
 
-    def is_one_block(self, height: int) -> bool:
-        """Whether a pass by blocks of this height would take all the rows at once."""
-        return True
-
-    def reduce(
-        self, whole: Problem, task: Callable[[Problem], T], combine: Callable[[T, T], T], by: Blocks
-    ) -> T:
-        """One pass: combine `task` of each block of rows, always in the same order."""
-        return as_one_step(lambda: task(whole), by.label)
+    def run(self, whole: Problem, job: Pass[T]) -> T:
+        """Combine the results for the blocks of rows, always in the same order."""
+        return job.total([job.task(whole)], 1)
 
     def map_rows(self, whole: Problem, task: Callable[[Problem], Array]) -> Array:
         """The array, shaped and typed like r, of which `task` computes any given rows."""
@@ -142,8 +146,15 @@ class Problem:
         """The number of rows that have a positive weight."""
         return len(self.b) if self.w is None else int((self.w[0] > 0).sum())
 
-    def reduce(self, task: Callable[[Problem], T], combine: Callable[[T, T], T], by: Blocks) -> T:
-        return self.A.reduce(self, task, combine, by)
+    @property
+    def height(self) -> int:
+        """The rows of a block for the BLAS, which is far taller than wide."""
+        n = self.A.shape[1] * self.A.parts
+        return max(FACTOR_BLOCK // n, 8 * n)
+
+    def run(self, task: Callable[[Problem], T], combine: Callable[[T, T], T], label: str) -> T:
+        """A pass in plain double precision."""
+        return self.A.run(self, Pass(task, combine, label, self.height, taken() or 1))
 
     def __getitem__(self, rows: slice | Array) -> Problem:
         """Some of the rows, in memory."""
@@ -152,7 +163,6 @@ class Problem:
         return Problem(self.A[rows], np.asarray(self.b[rows]), w, start)
 
 
-@cache
 def answer_type(A: DType, b: DType) -> DType:
     """Single precision if both have it, or less; complex if either is."""
     single = A.char in "efF" and b.char in "efF"
@@ -161,7 +171,6 @@ def answer_type(A: DType, b: DType) -> DType:
     return np.dtype(np.float32 if single else np.float64)
 
 
-@cache
 def data_roundoff(A: DType, b: DType) -> float:
     """The relative size of one rounding of the data."""
     return max(2.0 ** -{"e": 11, "f": 24, "F": 24}.get(char, 53) for char in (A.char, b.char))

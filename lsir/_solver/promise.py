@@ -13,8 +13,8 @@ Real: TypeAlias = Any  # a float, or an array with one for each right-hand side
 
 # An entry of r is negligible below the first of these times ‖r‖, or the second times ‖b‖.
 R_NEGLIGIBLE, B_NEGLIGIBLE = 2.0**-27, 2.0**-78
-NORM_SHARE = 2.0**-27  # an error of this times ‖r‖ is orthogonal to r, and hardly changes ‖r‖
-INVERSE_SHARE = 2.0**-54  # one of this times ‖r‖ moves z_ij in (AᵀA)⁻¹ by that times √(z_ii z_jj)
+# An error of this times ‖r‖ leaves ‖r‖ accurate; and z_ij in (AᵀA)⁻¹, beside √(z_ii z_jj).
+NORM_SHARE = 2.0**-54
 MOST_WORDS = 8  # with more, the squares of the errors would underflow
 
 
@@ -66,6 +66,11 @@ def too_noisy(noise: Real, allowed: Real) -> Real:
     return 8 * noise > allowed
 
 
+def gram_steps(cond: float) -> int:
+    """How many steps on a Gram matrix of two words reach its limit, if each gains uκ²."""
+    return int(np.log(2.0**-96) / np.log(2.0**-53 * cond**2)) + 1
+
+
 def magnification(smallest: float) -> float:
     """‖x - x*‖ is at most this times the energy norm of the error."""
     # 2 for columns of norm 1/2, and 2 for σmin being an estimate
@@ -86,8 +91,8 @@ def x_tolerance(x: Array, eps: float, *all_units: Array) -> Array:
 
 def r_tolerance(r_norm: Real, b_norm: Real, eps: float, entrywise: bool) -> Real:
     """The error that leaves the norm of r, or each entry, accurate unless it is negligible."""
-    share = eps / 4 * R_NEGLIGIBLE if entrywise else NORM_SHARE
-    return np.maximum(share * r_norm, eps / 4 * B_NEGLIGIBLE * b_norm)
+    share = R_NEGLIGIBLE if entrywise else 1.0
+    return eps / 4 * np.maximum(share * r_norm, B_NEGLIGIBLE * b_norm)
 
 
 def relative_bound(size: Real, loss: Real, error: Real, eps: float) -> Real:

@@ -7,10 +7,11 @@ import numpy as np
 from scipy.linalg import eigh
 
 from .._refinement.types import Array, DType
-from .factor import Factor, weakness
+from .factor import Factor
 from .iteration import Iterate, contracts, converge
-from .spectrum import probes
-from .system import Scaled, System
+from .passes import Scaled
+from .spectrum import probes, weakness
+from .system import System
 
 FEW = 8  # suspects are measured one by one, unless there are more than this and all are null
 

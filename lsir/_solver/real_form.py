@@ -5,21 +5,11 @@ real and imaginary parts to match. Beside a real A, the two parts of a complex b
 are separate right-hand sides. In real form, vectors are rows.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from .._refinement.types import Array, DType
 from .._refinement.words import Words, two_sum
 from .problem import Matrix, Problem
-
-
-class Block(NamedTuple):
-    """Rows in real form: A is m×n, b is k×m and w has length m."""
-
-    A: Matrix
-    b: Words
-    w: Words | None
 
 
 def exact_words(values: Array, keep_single: bool = False) -> Words:
@@ -75,11 +65,11 @@ def observed(rows: Problem) -> Problem:
     return Problem(A, _dropped(rows.b, kept[:, None]), rows.w, rows.start)
 
 
-def real_block(rows: Problem) -> Block:
-    """Convert what has to be converted; native float32 and float64 stay as views."""
+def real_block(rows: Problem) -> tuple[Matrix, Words, Words | None]:
+    """A, b and w. Native float32 and float64 are not converted, and stay as views."""
     rows = observed(rows)
     A = rows.A.with_words([v for given in rows.A.words for v in exact_words(given, True)])
     w = None if rows.w is None else [word for given in rows.w for word in exact_words(given)]
     if A.parts == 2:
         A, w = A.real_form(), None if w is None else [np.repeat(word, 2) for word in w]
-    return Block(A, real_vectors(rows.b, rows.A), w)
+    return A, real_vectors(rows.b, rows.A), w

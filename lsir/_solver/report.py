@@ -37,14 +37,22 @@ class Answer:
     def figures(self) -> Figures:
         return Figures(*self.table.transpose(-1, *range(self.table.ndim - 1)))
 
+    @property
+    def worst(self) -> Figures:
+        """Over the right-hand sides: numbers for one problem, and arrays for a stack."""
+        if self.table.shape[:-1] == (1,):
+            return Figures._make(self.table[0].tolist())
+        table = self.table.max(axis=-2, initial=0)
+        table[..., Figures._fields.index("rank")] = self.figures.rank.min(axis=-1)
+        return Figures._make(table.tolist() if table.ndim == 1 else np.moveaxis(table, -1, 0))
 
-def blank_arrays(shape: tuple[int, ...], k: int, dtype: DType, wanted: Wanted) -> list[Array]:
+
+def blank_arrays(shape: tuple[int, ...], k: int, dtype: DType, wanted: Wanted) -> tuple[Array, ...]:
     """Room for the arrays of an `Answer`, for an A of this shape."""
-    *stack, m, n = shape
-    size = (0, 0) if not wanted.spread else (n, 1 if wanted.spread == "errors" else n)
-    x, r = np.empty((*stack, n, k), dtype), np.empty((*stack, m * wanted.r, k), dtype)
-    spread = np.empty((*stack, *size, k))
-    return [x, r, np.empty((*stack, k, len(Figures._fields))), spread, np.empty(n)]
+    stack, m, n = shape[:-2], shape[-2], shape[-1]
+    size = (0, 0, k) if not wanted.spread else (n, 1 if wanted.spread == "errors" else n, k)
+    x, r = np.empty(stack + (n, k), dtype), np.empty(stack + (m * wanted.r, k), dtype)
+    return x, r, np.empty(stack + (k, len(Figures._fields))), np.empty(stack + size), np.empty(n)
 
 
 def _table(figures: Figures, k: int) -> Array:
@@ -88,9 +96,8 @@ def answer(
     shortest = len(factor.null) < factor.room and (checked.choice != SECOND).all()
     only_deficient = not failure or bool(factor.nullity and shortest)
     x, table = user_vectors(checked.x, A, problem.dtype), _table(figures, k)
-    return Answer(
-        x, r, table, spread, reach, factor.method, failure, only_deficient, (system, factor)
-    )
+    factored = system, factor
+    return Answer(x, r, table, spread, reach, factor.method, failure, only_deficient, factored)
 
 
 def _residual(form: Tall | Wide, last: Iterate, checked: Checked) -> Array:

@@ -91,11 +91,9 @@ def _projected(
 
     Also the units of the entries that N touches, and the map h -> Nᵀ(NUNᵀ)⁻¹Nh.
     """
-    null = factor.null
-    if uneven := (1 if _inexact(factor) else factor.cond) > 2.0**16 * (
-        units.min() / units.max()
-    ):  # noise in N could mislead
-        null = _echelon(system, factor, units)
+    noise = 1 if _inexact(factor) else factor.cond  # in N, as a multiple of u
+    uneven = noise > 2.0**16 * units.min() / units.max()
+    null = _echelon(system, factor, units) if uneven else factor.null
     # A projection errs by u times what it removes, which in uneven units can be nearly all.
     touched = null.any(axis=0)
     repeats = 2 + int(np.ptp(np.log2(units[touched])) / 45)

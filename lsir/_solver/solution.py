@@ -11,7 +11,7 @@ from . import format1
 from .failures import AccuracyWarning, weak_columns
 from .inputs import Data, take_input
 from .many import solve_each
-from .promise import R_NORM, Figures, Real, Wanted
+from .promise import R_NORM, Real, Wanted
 from .report import Answer
 
 FEW_DIGITS = 1e-5  # the sensitivity from which the summary speaks of it
@@ -67,46 +67,31 @@ class Solution:
 
     @classmethod
     def _of(cls, data: Data, answer: Answer) -> "Solution":
-        table, weak = answer.table, ""
-        if table.shape[:-1] == (1,):
-            worst = Figures(*table[0].tolist())
-            rank: Real = int(worst.rank)
-        else:
-            worst = Figures(*np.moveaxis(table.max(axis=-2, initial=0), -1, 0))
-            rank = answer.figures.rank.min(axis=-1).astype(int)
-            worst, rank = (
-                (Figures(*map(float, worst)), int(rank)) if table.ndim == 2 else (worst, rank)
-            )
-        if (
-            table.ndim == 2
-            and worst.sensitivity > FEW_DIGITS
-            and worst.cond > 30
-            and answer.reach.size
-        ):
-            weak = weak_columns(answer.reach, data.names)
-        x, r = (answer.x[..., 0], answer.r[..., 0]) if data.vector else (answer.x, answer.r)
-        return cls(
-            x,
-            r,
-            not answer.failure,
-            worst.error_bound,
-            rank,
-            worst.cond,
-            answer.method,
-            int(worst.iterations if table.ndim == 2 else worst.iterations.max(initial=0)),
+        worst, stack = answer.worst, answer.x.ndim > 2
+        blame = not stack and worst.sensitivity > FEW_DIGITS and worst.cond > 30
+        solution = object.__new__(cls)  # __init__ is slow for a frozen class
+        vars(solution).update(
+            x=answer.x[..., 0] if data.vector else answer.x,
+            r=answer.r[..., 0] if data.vector else answer.r,
+            converged=not answer.failure,
+            error_bound=worst.error_bound,
+            rank=worst.rank.astype(int) if stack else int(worst.rank),
+            cond=worst.cond,
+            method=answer.method,
+            iterations=int(worst.iterations.max(initial=0) if stack else worst.iterations),
             sensitivity=worst.sensitivity,
             _data=data.given,
-            _original=(answer.x.copy(), table[..., R_NORM].copy()),
-            _weak=weak,
+            _original=(answer.x.copy(), answer.table[..., R_NORM].copy()),
+            _weak=weak_columns(answer.reach, data.names) if blame and answer.reach.size else "",
         )
+        return solution
 
     def standard_errors(self, absolute_sigma: bool = False) -> Array:
         """The square roots of the diagonal of :meth:`covariance`, shaped like x.
 
         They need less memory than the covariance, and are as accurate.
         """
-        errors = self._spread("errors", absolute_sigma)
-        return errors.reshape(self.x.shape)
+        return self._spread("errors", absolute_sigma).reshape(self.x.shape)
 
     def covariance(self, absolute_sigma: bool = False) -> Array:
         """The covariance s²(AᴴWA)⁻¹ of x, with shape (..., n, n) or (..., n, n, k).
@@ -139,15 +124,13 @@ class Solution:
             if deficient.any():
                 raise ValueError(f"standard errors are undefined: A has rank {self.rank}, not {n}")
         dtype = self.x.dtype if kind == "covariance" and data.A.parts == 2 else self.x.real.dtype
+        values = answer.spread.real if kind == "errors" else answer.spread
+        values = np.where((too_few | deficient)[..., None, None, :], np.nan, values)
         with np.errstate(all="ignore"):
-            values = answer.spread.real if kind == "errors" else answer.spread
-            values = np.where((too_few | deficient)[..., None, None, :], np.nan, values).astype(
-                dtype
-            )
+            values = values.astype(dtype)
         sizes = values[..., 0, :] if kind == "errors" else np.einsum("...iik->...ik", values).real
-        lost = (sizes < np.finfo(dtype).tiny) & (absolute_sigma | (figures.r_norm > 0))[
-            ..., None, :
-        ]
+        positive = absolute_sigma | (figures.r_norm > 0)
+        lost = (sizes < np.finfo(dtype).tiny) & positive[..., None, :]
         if answer.failure or lost.any() or not np.isfinite(values).all():
             message = "Some standard errors are undefined, out of range or could not be refined. "
             advice = answer.failure or "Centre or rescale the columns, or add rows."
@@ -205,7 +188,5 @@ class Solution:
             if self._weak:
                 lines.append(f"To blame are the nearly dependent {self._weak}.")
             elif np.max(self.cond) <= 30:
-                lines.append(
-                    "The columns are sound: they explain little of b, or the type is short."
-                )
+                lines += ["The columns are sound: they explain little of b, or the type is short."]
         return "\n".join(lines)

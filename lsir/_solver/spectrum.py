@@ -1,10 +1,9 @@
 """Extreme eigenvalues of a symmetric operator that acts on rows, by the power method."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from .._refinement.types import Array
+from .factor import Inverse
 
 
 def most_vectors(n: int) -> int:
@@ -17,7 +16,7 @@ def probes(count: int, n: int) -> Array:
     return np.random.default_rng(n).standard_normal((count, n))
 
 
-def spectral_norm(apply: Callable[[Array], Array], n: int) -> tuple[float, Array]:
+def _spectral_norm(apply: Inverse, n: int) -> tuple[float, Array]:
     """An estimate from below, infinite if the operator overflows; and rough norms of its rows."""
     v = first = apply(probes(2, n))
     for _ in range(max(3, n.bit_length() // 2 - 2)):  # a random start holds 1/√n of the answer
@@ -27,9 +26,18 @@ def spectral_norm(apply: Callable[[Array], Array], n: int) -> tuple[float, Array
     return size if np.isfinite(size) else np.inf, rows
 
 
-def dominant_space(
-    apply: Callable[[Array], Array], part: Array, threshold: float, clear: float
-) -> Array | None:
+def weakness(inverse: Inverse, norms: Array) -> tuple[float, Array]:
+    """Estimates of a factor's `smallest` and `reach`."""
+    size, rows = _spectral_norm(lambda v: inverse(v * norms) * norms, len(norms))
+    return size**-0.5 if size else np.inf, rows
+
+
+def strength(gram: Inverse, norms: Array) -> float:
+    """An estimate of a factor's `largest`."""
+    return max(_spectral_norm(lambda v: gram(v / norms) / norms, len(norms))[0], 1) ** 0.5
+
+
+def dominant_space(apply: Inverse, part: Array, threshold: float, clear: float) -> Array | None:
     """Orthonormal rows that span the eigenvalues above `threshold`, as far as there is room.
 
     The operator links no entries that differ in `part`, so one vector serves all the parts.

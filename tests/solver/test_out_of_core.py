@@ -142,14 +142,14 @@ def test_a_worker_restarts_in_the_middle_of_a_pass(client, rng, tmp_path, monkey
             time.sleep(0.01)
         client.restart_workers([holding.read_text()], timeout=60)
 
-    def reduce(*arguments, honest=Chunked.reduce):
+    def run(*arguments, honest=Chunked.run):
         passes.append(arguments)
         if len(passes) == 4:
             armed.touch()
         return honest(*arguments)
 
     passes, before = [], set(client.run(os.getpid).values())
-    monkeypatch.setattr(Chunked, "reduce", reduce)
+    monkeypatch.setattr(Chunked, "run", run)
     with ThreadPoolExecutor(1) as pool:
         restarted = pool.submit(restart)
         result = lsir.solve(da.from_array(A, (500, 8)).map_blocks(load, meta=A[:0]), b)

@@ -180,13 +180,13 @@ def test_thread_limits_are_respected(monkeypatch, rng):
 
 
 def test_many_right_hand_sides_share_the_passes(kernels, monkeypatch, rng):
-    def counted(*arguments, honest=dense.Dense.reduce):
+    def counted(*arguments, honest=dense.Dense.run):
         passes.append(arguments)
         return honest(*arguments)
 
     passes, (A, _) = [], dense_problem(6000, 5, 10, rng)
     b = rng.normal(size=(6000, 40))
-    monkeypatch.setattr(dense.Dense, "reduce", counted)
+    monkeypatch.setattr(dense.Dense, "run", counted)
     x = lsir.solve(A, b).x
     assert len(passes) <= 4
     np.testing.assert_array_max_ulp(x[:, 37], lsir.solve(A, b[:, 37]).x, 1)

@@ -1,6 +1,7 @@
 """Dask arrays. Each pass is one graph, run by the user's scheduler; the factors are dense."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 from uuid import uuid4
@@ -10,11 +11,10 @@ import dask.array as da
 import numpy as np
 from dask.delayed import Delayed
 
-from ..._progress import as_one_step
 from ..._refinement.checks import reject, require_numeric
 from ..._refinement.reading import as_floats, as_numbers
 from ..._refinement.types import Array
-from ..problem import Blocks, Problem, T, reduce_pairwise
+from ..problem import Pass, Problem, T, reduce_pairwise
 from .dense import Dense
 
 
@@ -55,16 +55,11 @@ class Chunked(Dense):
 
         return Problem(Chunked([cut(A)]), cut(b), None if w is None else [cut(w)])
 
-    def is_one_block(self, height: int) -> bool:
-        return False
-
-    def reduce(
-        self, whole: Problem, task: Callable[[Problem], T], combine: Callable[[T, T], T], by: Blocks
-    ) -> T:
-        """Reduce within each chunk, then between chunks, on the workers."""
-        parts = self._chunks(whole, partial(_reduce_chunk, task, combine, Blocks(by.height)))
-        graph = reduce_pairwise(parts, dask.delayed(partial(_quietly, combine)))
-        return as_one_step(graph.compute, by.label)
+    def run(self, whole: Problem, job: Pass[T]) -> T:
+        """Combine within each chunk, then between chunks, on the workers."""
+        parts = self._chunks(whole, partial(_within_chunk, replace(job, label="", threads=1)))
+        graph = reduce_pairwise(parts, dask.delayed(partial(_quietly, job.combine)))
+        return job.total([graph.compute()], 1)
 
     def map_rows(self, whole: Problem, task: Callable[[Problem], Array]) -> da.Array:
         chunks = zip(self._chunks(whole, task), self.words[0].chunks[0], strict=True)
@@ -79,10 +74,8 @@ class Chunked(Dense):
         return [run(*chunk) for chunk in zip(starts, *chunks, strict=True)]
 
 
-def _reduce_chunk(
-    task: Callable[[Problem], T], combine: Callable[[T, T], T], by: Blocks, chunk: Problem
-) -> T:
-    return chunk.A.reduce(chunk, task, combine, by)
+def _within_chunk(job: Pass[T], chunk: Problem) -> T:
+    return chunk.A.run(chunk, job)
 
 
 def _on_chunk(task: Callable[[Problem], T], start: int, A: Array, b: Array, *w: Array) -> T:

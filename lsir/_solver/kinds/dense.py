@@ -1,35 +1,24 @@
 """NumPy arrays, in memory or mapped: passes by blocks of rows; Cholesky first, then QR."""
 
-from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
 from math import ceil
 
 import numpy as np
-from scipy.linalg import blas, qr, svd
+from scipy.linalg import blas, lapack, qr, svd
 
 from ... import _kernels
 from ..._kernels.threads import blas_threads, taken
-from ..._progress import with_progress
-from ..._refinement.qr import PANEL, Triangular, cholesky, lapack
+from ..._refinement.qr import PANEL, Triangular, cholesky
 from ..._refinement.types import Array
 from ..._refinement.words import Words
-from ..factor import (
-    GRAM_LIMIT,
-    GRAM_NULL,
-    QR_LIMIT,
-    Factor,
-    Inverse,
-    Route,
-    deflated,
-    strength,
-    weakness,
-)
-from ..passes import Scaling, weighted
-from ..problem import Blocks, Index, Matrix, Problem, T, reduce_pairwise
+from ..factor import GRAM_LIMIT, GRAM_NULL, QR_LIMIT, Factor, Inverse, Route, deflated
+from ..passes import Scaled, Scaling
+from ..problem import Index, Matrix, Pass, Problem, T, reduce_pairwise
 from ..promise import relative_units
-from ..system import Scaled, System, factor_blocks
+from ..spectrum import strength, weakness
+from ..system import System
 
 SMALL = 48  # up to this n, an SVD is quicker than estimates
 
@@ -80,31 +69,22 @@ class Dense(Matrix):
     def compiled(self, k: int) -> bool:
         return _kernels.worth_compiling(self.words[0].size * self.parts**2 * k)
 
-    def is_one_block(self, height: int) -> bool:
-        return self.shape[0] <= height
-
-    def reduce(
-        self, whole: Problem, task: Callable[[Problem], T], combine: Callable[[T, T], T], by: Blocks
-    ) -> T:
-        if self.is_one_block(by.height):
-            return super().reduce(whole, task, combine, by)
-        rounds = ceil(self.shape[0] / (by.threads * by.height))
-        height = ceil(self.shape[0] / (by.threads * rounds))  # equal shares
+    def run(self, whole: Problem, job: Pass[T]) -> T:
+        if self.shape[0] <= job.height:
+            return super().run(whole, job)
+        rounds = ceil(self.shape[0] / (job.threads * job.height))
+        height = ceil(self.shape[0] / (job.threads * rounds))  # equal shares
         tops = range(0, self.shape[0], height)
 
-        def run(top: int) -> T:
+        def on_block(top: int) -> T:
             with np.errstate(all="ignore"):  # each thread has its own settings
-                return task(whole[top : top + height])
+                return job.task(whole[top : top + height])
 
-        def total(results: Iterable[T]) -> T:
-            shown = with_progress(results, len(tops), by.label) if by.label else results
-            return reduce_pairwise(shown, combine)
-
-        if by.threads == 1:
-            return total(map(run, tops))
+        if job.threads == 1:
+            return job.total(map(on_block, tops), len(tops))
         # A pool that lives for one pass cannot be caught by a fork or shared between callers.
-        with ThreadPoolExecutor(by.threads) as pool:
-            return total(pool.map(run, tops))
+        with ThreadPoolExecutor(job.threads) as pool:
+            return job.total(pool.map(on_block, tops), len(tops))
 
     def for_lane(self) -> tuple[Array, int] | None:
         return None if self.lazy else (self.words[0], 0)
@@ -129,7 +109,7 @@ def pivoted_route(system: System) -> Factor | None:
     """Cholesky with pivoting, for a large A whose columns are clearly dependent or clearly not."""
     n, norms = system.n, system.unit_norms
     gram = system.gram / norms / norms[:, None]
-    R, order, rank, _ = lapack("pstrf", gram)(gram.T, tol=GRAM_NULL**2)
+    R, order, rank, _ = lapack.dpstrf(gram.T, tol=GRAM_NULL**2)
     if n <= SMALL or rank == n or R[rank - 1, rank - 1] < 1e-3:
         return None
     order, leading = order - 1, Triangular(np.triu(R[:rank, :rank]))
@@ -147,32 +127,39 @@ def pivoted_route(system: System) -> Factor | None:
 
 
 def qr_route(system: System) -> Factor:
-    """Householder QR by blocks of rows (Demmel, Grigori, Hoemmen and Langou, 2012)."""
+    R = _reduced(system, with_b=False)[0]
+    R = np.pad(R, ((0, system.n - len(R)), (0, 0)))
+    return triangular(system, Triangular(R), "qr", QR_LIMIT)
+
+
+def _reduced(whole: Scaled, with_b: bool) -> tuple[Array, Array]:
+    """R and Qᵀb, by QR on blocks of rows (Demmel, Grigori, Hoemmen and Langou, 2012)."""
+    problem, task = whole.problem, partial(_block_qr, whole.scaling, with_b)
     # SciPy's geqrt keeps Python's lock, so threads can only come from the BLAS, for a large n.
-    by = factor_blocks(system.problem, "QR" * system.progress)._replace(threads=1)
-    with blas_threads(serial=system.n < 256 and taken() > 0):
-        R = system.problem.reduce(partial(_block_r, system.scaling, 2 * by.height), _merged_r, by)
-    return triangular(
-        system, Triangular(np.pad(R, ((0, system.n - len(R)), (0, 0)))), "qr", QR_LIMIT
-    )
+    job = Pass(task, _merged, "QR" * whole.progress, problem.height, threads=1)
+    with blas_threads(serial=whole.n < 256 and taken() > 0):
+        return problem.A.run(problem, job)
 
 
-def _block_r(scaling: Scaling, height: int, rows: Problem) -> Array:
-    A = weighted(rows, scaling)[0]
-    parts = (A.expanded(slice(top, top + height)) for top in range(0, A.shape[0], height))
-    return reduce_pairwise(map(r_factor, parts), _merged_r)
+def _block_qr(scaling: Scaling, with_b: bool, rows: Problem) -> tuple[Array, Array]:
+    """A sparse block has all the rows, so it is expanded piece by piece."""
+    (A, b), height = scaling.weighted(rows), 2 * rows.height
+    cuts = (slice(top, top + height) for top in range(0, A.shape[0], height))
+    parts = (householder(A.expanded(cut), b[: len(b) * with_b, cut].T) for cut in cuts)
+    return reduce_pairwise(parts, _merged)
 
 
-def r_factor(A: Array) -> Array:
-    """The R factor alone, trapezoidal if A is wide. A may be overwritten."""
+def _merged(*blocks: tuple[Array, Array]) -> tuple[Array, Array]:
+    return householder(*map(np.vstack, zip(*blocks, strict=True)))
+
+
+def householder(A: Array, b: Array) -> tuple[Array, Array]:
+    """R, which is trapezoidal if A is wide, and as many rows of Qᵀb. A may be overwritten."""
     # geqrt's recursive panels make it two to four times as fast as geqrf on tall blocks.
-    panel = min(max(4, A.shape[1] // 6), PANEL, *A.shape)
-    packed = lapack("geqrt", A)(panel, A, overwrite_a=True)[0]
-    return np.triu(packed[: A.shape[1]])
-
-
-def _merged_r(first: Array, second: Array) -> Array:
-    return r_factor(np.vstack([first, second]))
+    n, panel = A.shape[1], min(max(4, A.shape[1] // 6), PANEL, *A.shape)
+    packed, blocks, _ = lapack.dgeqrt(panel, A, overwrite_a=True)
+    b = lapack.dgemqrt(packed[:, : len(A)], blocks, b, trans="T")[0] if b.size else b
+    return np.triu(packed[:n]), b[:n]
 
 
 def triangular(system: System, factor: Triangular, method: str, limit: float) -> Factor:
@@ -189,7 +176,7 @@ def triangular(system: System, factor: Triangular, method: str, limit: float) ->
         return V[weak] / norms, lambda g: (g @ root.T) @ root
 
     if len(R) <= SMALL:
-        _, values, V, _ = lapack("gesdd", R)(R / norms)
+        _, values, V, _ = lapack.dgesdd(R / norms)
         largest, smallest = float(values[0]), float(values[-1])
         reach = np.sqrt(values**-4 @ V**2)
     else:
@@ -201,22 +188,13 @@ def triangular(system: System, factor: Triangular, method: str, limit: float) ->
 
 def truncated_solutions(whole: Scaled) -> list[Array]:
     """NumPy's solution, and that with a cut-off for scaled columns and the answer's precision."""
-    problem, by = whole.problem, factor_blocks(whole.problem, "QR" * whole.progress)
-    A, b = problem.reduce(partial(_block_rows, whole.scaling, 2 * by.height), _merged_qr, by)
+    problem = whole.problem
+    if len(problem.b) > 2 * problem.height:
+        A, b = _reduced(whole, with_b=True)
+    else:  # NumPy's very solution, with whatever luck it has
+        matrix, b = whole.scaling.weighted(problem[:])
+        A, b = matrix.expanded(slice(None)), b.T
     sizes = relative_units(-whole.x_powers[0])
     cutoff = 2.0**-52 * max(problem.equations, problem.A.shape[1])
     numpys = np.linalg.lstsq(A * sizes, b, cutoff)[0].T * sizes
     return [numpys, np.linalg.lstsq(A, b, 16 * np.finfo(problem.dtype).eps)[0].T]
-
-
-def _block_rows(scaling: Scaling, height: int, rows: Problem) -> tuple[Array, Array]:
-    A, b = weighted(rows, scaling)
-    cuts = (slice(top, top + height) for top in range(0, A.shape[0], height))
-    return reduce_pairwise(((A.expanded(cut), b[:, cut].T) for cut in cuts), _merged_qr)
-
-
-def _merged_qr(*blocks: tuple[Array, Array]) -> tuple[Array, Array]:
-    """R and Qᵀb, which stand for the blocks (A, b), one under another."""
-    A, b = map(np.vstack, zip(*blocks, strict=True))
-    Q, R = np.linalg.qr(A)
-    return R, Q.T @ b

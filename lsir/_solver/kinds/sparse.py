@@ -18,20 +18,10 @@ from ..._refinement.types import Array
 from ..._refinement.words import Words
 from .. import spectrum
 from ..conjugate_gradients import conjugate_gradient_factor
-from ..factor import (
-    GRAM_LIMIT,
-    GRAM_NULL,
-    QR_LIMIT,
-    Factor,
-    Inverse,
-    Route,
-    deflated,
-    strength,
-    weakness,
-)
-from ..passes import weighted
+from ..factor import GRAM_LIMIT, GRAM_NULL, QR_LIMIT, Factor, Inverse, Route, deflated
+from ..passes import Scaled
 from ..problem import Index, Matrix
-from ..system import Scaled, System
+from ..system import System
 from .dense import qr_route, truncated_solutions
 
 SHIFT = 2.0**-51
@@ -112,7 +102,7 @@ class Sparse(Matrix):
 
 
 def _weighted(system: Scaled) -> tuple[csr_array, Array]:
-    A, b = weighted(system.problem, system.scaling)
+    A, b = system.scaling.weighted(system.problem)
     return A.assembled(A.words[0]), b
 
 
@@ -147,23 +137,20 @@ def _factor(
     system: System, A: csr_array, inverse: Inverse, method: str, limit: float, null: float
 ) -> Factor:
     """`null` is the largest singular value that this factor could give to a null vector."""
-    norms, empty = system.unit_norms, system.norms == 0
+    n, norms, empty = system.n, system.unit_norms, int(np.sum(system.norms == 0))
 
     def split(threshold: float) -> tuple[Array, Inverse] | None:
-        links = csr_array(
-            (A.data, A.indices, np.pad(A.indptr, (len(norms), 0))), (sum(A.shape),) * 2
-        )
-        part = connected_components(links, directed=False)[1][: len(norms)]
+        row_starts = np.pad(A.indptr, (n, 0))  # of a graph on the columns, and then the rows
+        links = csr_array((A.data, A.indices, row_starts), (sum(A.shape),) * 2)
+        part = connected_components(links, directed=False)[1][:n]
         V = spectrum.dominant_space(
             lambda v: inverse(v * norms) * norms, part, threshold**-2, null**-2
         )
         return None if V is None else deflated(inverse, V, norms)
 
-    largest = strength(lambda v: (v @ A.T) @ A, norms)
-    factor = Factor(
-        method, inverse, largest, *weakness(inverse, norms), limit, split, trusted=False
-    )
-    return replace(factor, empty_columns=int(empty.sum()), room=spectrum.most_vectors(len(norms)))
+    largest = spectrum.strength(lambda v: (v @ A.T) @ A, norms)
+    factor = Factor(method, inverse, largest, *spectrum.weakness(inverse, norms), limit, split)
+    return replace(factor, trusted=False, empty_columns=empty, room=spectrum.most_vectors(n))
 
 
 def iterative_route(system: System) -> Factor | None:
