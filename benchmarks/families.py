@@ -9,10 +9,20 @@ from scipy.linalg import hilbert, pascal, qr, svdvals
 
 class Case(NamedTuple):
     A: np.ndarray
-    b: np.ndarray
+    b: np.ndarray  # a vector, or several columns
     weights: np.ndarray | None
     factors: tuple | None = None  # of full rank, if A is exactly their product and is deficient
     sparse: bool = False
+
+
+class Fit(NamedTuple):
+    """The arguments of `polyfit`. A NaN in x or y is a gap."""
+
+    x: np.ndarray
+    y: np.ndarray
+    deg: int
+    w: np.ndarray | None
+    cov: bool | str
 
 
 PATTERNS = {
@@ -37,14 +47,25 @@ def _sizes(rng, count, decades, chance):
     return 10 ** rng.uniform(-spread / 2, spread / 2, count)
 
 
-def _posed(rng, A, dtype):
-    """A with its rows and columns shuffled, a b that it may or may not fit, and perhaps weights."""
+def _conditioned(rng, dtype, m, n, decades):
+    U, V = (qr(_normal(rng, dtype, size, n), mode="economic")[0] for size in (m, n))
+    values = PATTERNS[rng.choice(list(PATTERNS))](n, 10 ** rng.uniform(0, decades), rng)
+    return (U * values) @ V.T
+
+
+def _right_side(rng, A, dtype):
+    """A b that A fits, nearly fits, or does not fit at all."""
     (m, n), digits = A.shape, -np.log10(np.finfo(dtype).eps)
-    A = A[rng.permutation(m)][:, rng.permutation(n)].astype(dtype)
     fitted = A @ (np.ones(n) if rng.random() < 0.3 else _normal(rng, dtype, n))
     noise = _normal(rng, dtype, m) * abs(fitted).max() * 10 ** rng.uniform(-digits, 0)
-    b = [fitted, fitted + noise, _normal(rng, dtype, m)][rng.integers(3)]
-    return Case(A, b.astype(dtype), _sizes(rng, m, 6, 1) if rng.random() < 0.2 else None)
+    return [fitted, fitted + noise, _normal(rng, dtype, m)][rng.integers(3)].astype(dtype)
+
+
+def _posed(rng, A, dtype):
+    """A with its rows and columns shuffled, a right-hand side, and perhaps weights."""
+    m, n = A.shape
+    A = A[rng.permutation(m)][:, rng.permutation(n)].astype(dtype)
+    return Case(A, _right_side(rng, A, dtype), _sizes(rng, m, 6, 1) if rng.random() < 0.2 else None)
 
 
 def general(rng, wide_share=0.15):
@@ -55,9 +76,7 @@ def general(rng, wide_share=0.15):
     normal, sizes = partial(_normal, rng, dtype), partial(_sizes, rng)
     n = rng.integers(1, 9)
     m = n + rng.choice([0, 1, 3, 10, 30])
-    U, V = (qr(normal(size, n), mode="economic")[0] for size in (m, n))
-    values = PATTERNS[rng.choice(list(PATTERNS))](n, 10 ** rng.uniform(0, digits + 2), rng)
-    A = (U * values) @ V.T
+    A = _conditioned(rng, dtype, m, n, digits + 2)
     if m > n and rng.random() < wide_share:
         A, (m, n) = A.T, (n, m)
     A = A * sizes(m, digits, 0.3)[:, None]
@@ -70,13 +89,13 @@ def general(rng, wide_share=0.15):
     return Case(A.astype(dtype), b.astype(dtype), weights)
 
 
-def deficient(rng):
+def deficient(rng, large_share=0.01, most_rank=11):
     """Exact products of integers, in uneven units, or dummies and timestamps by an intercept."""
     dtype, (m, n) = _dtype(rng), rng.integers(2, [25, 9])
     m, n = (n, m) if rng.random() < 0.2 else (m, n)
-    if rng.random() < 0.01:  # enough columns for the pivoted Cholesky factor
+    if rng.random() < large_share:  # enough columns for the pivoted Cholesky factor
         m, n = rng.integers([60, 49], [90, 60])
-    rank = rng.integers(1, min(m, n, 12))
+    rank = rng.integers(1, min(m, n, most_rank + 1))
     left, right = (np.round(4 * _normal(rng, dtype, *shape)) for shape in [(m, rank), (rank, n)])
     left[:rank] += 40 * np.eye(rank)
     right[:, :rank] = np.eye(rank)
@@ -143,9 +162,46 @@ def sparse(rng):
     return _posed(rng, A * _sizes(rng, shape[1], 12, 0.4), dtype)._replace(sparse=True)
 
 
+def large_deficient(rng):
+    """Deficient problems of 49 columns or more. The rank is seldom high, as that is dear."""
+    return deficient(rng, large_share=1, most_rank=58 if rng.random() < 0.1 else 11)
+
+
+def many_sided(rng):
+    """Real and tall, with κ up to 1e6, and more than half as many right-hand sides as columns."""
+    dtype, n = np.dtype(rng.choice(["f8", "f8", "f4"])), rng.integers(17, 21)
+    m, k = 4 * n + rng.integers(8), n // 2 + rng.integers(1, 4)
+    A = _conditioned(rng, dtype, m, n, 6) * _sizes(rng, m, 3, 0.3)[:, None]
+    case = _posed(rng, A * _sizes(rng, n, 12, 0.4), dtype)
+    b = np.column_stack([_right_side(rng, case.A, dtype) for _ in range(k)])
+    return case._replace(b=(b * _sizes(rng, k, 12, 0.4)).astype(dtype))
+
+
+def polynomial(rng):
+    """Even, random or repeated points, often far from zero, and perhaps with weights and gaps."""
+    dtype, n, k = _dtype(rng), rng.integers(1, rng.choice([6, 6, 14])), rng.choice([1, 1, 2, 3])
+    m = n + rng.choice([0, 1, 3, 10, 30])
+    x = [np.linspace(-1, 1, m), np.arange(m), _normal(rng, dtype, m), rng.integers(-n, n, m)]
+    x = rng.permutation(x[rng.integers(4)]) + 10 ** rng.uniform(-1, 4) * (rng.random() < 0.4)
+    x = (x * _sizes(rng, 1, 8, 0.4)).astype(dtype)
+    units = (abs(x).max() or 1) if dtype.char in "fF" or rng.random() < 0.5 else 1
+    y = np.column_stack([_right_side(rng, np.vander(x / units, n), dtype) for _ in range(k)])
+    y = y[:, 0] if k == 1 else y
+    shape = y.shape if rng.random() < 0.3 else x.shape
+    w = _sizes(rng, shape, 6, 1) if rng.random() < 0.4 else None
+    if rng.random() < 0.3:  # n + 1 rows are spared, which is enough for a covariance
+        spare = rng.permutation(m) > n
+        for values, gap in [(x, np.nan), (y, np.nan)] + [(w, 0)] * (w is not None):
+            values.T[spare & (rng.random(values.T.shape) < 0.15)] = gap
+    return Fit(x, y, n - 1, w, m > n and [False, False, True, "unscaled"][rng.integers(4)])
+
+
 HARD = deficient, nearly_deficient, wide, sparse, ill_posed, classical
+SPECIAL = large_deficient, many_sided, *[polynomial] * 8  # these have routes of their own
 
 
 def family(seed):
-    """Half the seeds go to the general family, and half to the others in turn."""
-    return HARD[seed // 2 % len(HARD)] if seed % 2 else general
+    """Of 100 seeds, 50 go to the hard families in turn, 10 to the special and 40 to the general."""
+    if seed % 2:
+        return HARD[seed // 2 % len(HARD)]
+    return SPECIAL[turn] if (turn := seed % 100 // 2) < len(SPECIAL) else general

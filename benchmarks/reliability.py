@@ -8,11 +8,12 @@ import json
 import warnings
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import numpy as np
-from families import family
-from routes import route, solve_by
+from families import Case, Fit, family
+from routes import fit_by, route, solve_by
 from threadpoolctl import threadpool_limits
 
 import lsir
@@ -20,6 +21,15 @@ from lsir import study
 from lsir.study.exact import mp, to_mp
 
 ABOUT_AS_WELL = 1.001  # times NumPy's misfit, besides what rounding NumPy's x could add to that
+
+
+def columns(array, ndim=1):
+    """The part for each right-hand side, which has `ndim` axes."""
+    return [array] if array.ndim == ndim else list(np.moveaxis(array, -1, 0))
+
+
+def real_vector(v):
+    return np.r_[v.real, v.imag] if v.dtype.kind == "c" else v
 
 
 def real_matrix(A):
@@ -30,7 +40,7 @@ def real_form(case, x, r):
     """The same problem and answer, with the real parts stacked above the imaginary ones."""
     if case.A.dtype.kind != "c":
         return case, x, r
-    b, x, r = (np.r_[v.real, v.imag] for v in (case.b, x, r))
+    b, x, r = map(real_vector, (case.b, x, r))
     weights = None if case.weights is None else np.tile(case.weights, 2)
     factors = case.factors and tuple(map(real_matrix, case.factors))
     return case._replace(A=real_matrix(case.A), b=b, weights=weights, factors=factors), x, r
@@ -42,37 +52,65 @@ def shortest_solution(A, b):
         return study.ExactVector(np.array(list(M.T * mp.cholesky_solve(M * M.T, list(b)))))
 
 
-def exact_answer(A, b, weights):
-    if len(A) >= A.shape[1]:
-        return study.exact_solution(A, b, weights)
+def wide_answer(A, b):
     return shortest_solution(A, b.astype(float)), study.ExactVector(to_mp(np.zeros(len(b))))
 
 
+def exact_solver(A, weights):
+    """The function that takes b to the exact x and r."""
+    return study.ExactSolver(A, weights).solve if len(A) >= A.shape[1] else partial(wide_answer, A)
+
+
+def times(M, v):
+    return np.array([mp.fdot(row, v) for row in M])
+
+
+def exact_inverse(M, weights):
+    """(MᵀWM)⁻¹ in mpmath, by Gauss-Jordan elimination on the upper triangle."""
+    MtW, n = M.T if weights is None else M.T * to_mp(weights), M.shape[1]
+    i, j = np.triu_indices(n)
+    Z = np.empty((n, n), object)
+    Z[i, j] = Z[j, i] = [mp.fdot(MtW[p], M[:, q]) for p, q in zip(i, j, strict=True)]
+    for k in range(n):
+        row, pivot = Z[k] / Z[k, k], Z[k, k]
+        Z[i, j] = Z[j, i] = Z[i, j] - Z[i, k] * row[j]
+        Z[k], Z[:, k], Z[k, k] = row, row, -1 / pivot
+    return -Z
+
+
+def broken_in_x(A, root, x, exact_x):
+    """Which parts of the promise do not hold for x; `root` is the square root of the weights."""
+    eps, size = float(np.finfo(x.dtype).eps), abs(exact_x.rounded)
+    share = size * np.linalg.norm(A * root[:, None], axis=0)
+    counts = (size > eps * size.max()) | (share > eps * share.max())
+    checks = {
+        "x normwise": exact_x.error(x) <= eps,
+        "x entrywise": np.all(exact_x.ulps(x)[counts] <= 1),
+    }
+    return [name for name, holds in checks.items() if not holds]
+
+
 def broken_promises(A, b, root, x, r, exact_x, exact_r):
-    """Which parts of the promise do not hold; `root` is the square root of the weights."""
+    """Which parts of the promise do not hold, for x and for r."""
     eps, norm = float(np.finfo(x.dtype).eps), np.linalg.norm
-    size = abs(exact_x.rounded)
-    share = size * norm(A * root[:, None], axis=0)
-    x_counts = (size > eps * size.max()) | (share > eps * share.max())
     r_size, r_floor = abs(exact_r.rounded) * root, 1e-23 * norm(b * root)
     r_counts = r_size > max(1e-8 * norm(r_size), r_floor)
     # An r below the smallest normal number cannot be stored to full precision.
     r_slack = eps * max(norm(r_size), r_floor) + np.finfo(r.dtype).smallest_subnormal * norm(root)
     checks = {
-        "x normwise": exact_x.error(x) <= eps,
-        "x entrywise": np.all(exact_x.ulps(x)[x_counts] <= 1),
         "r normwise": norm(exact_r.difference(r) * root) <= r_slack,
         "r entrywise": np.all(exact_r.ulps(r)[r_counts] <= 1),
     }
-    return [name for name, holds in checks.items() if not holds]
+    return broken_in_x(A, root, x, exact_x) + [name for name, holds in checks.items() if not holds]
 
 
 def poor_fits(case, root, x, rank, as_given=True):
     """What is wrong with an x that did not converge."""
     A, b, eps = case.A.astype(float), case.b.astype(float), float(np.finfo(x.dtype).eps)
+    M = to_mp(case.A)
 
     def misfit(x):
-        return float(mp.norm(list((to_mp(b) - to_mp(A) @ to_mp(x.astype(float))) * root)))
+        return float(mp.norm(list((to_mp(b) - times(M, to_mp(x))) * root)))
 
     def rounding(x):
         return eps * (16 * zero + 2 * np.linalg.norm(np.linalg.norm(B, axis=0) * x))
@@ -89,59 +127,112 @@ def poor_fits(case, root, x, rank, as_given=True):
     if case.factors and rank == len(case.factors[1]):
         y = study.exact_solution(case.factors[0], b, case.weights)[0]
         shortest = shortest_solution(case.factors[1], y.entries)
-        best = float(mp.norm(list((to_mp(b) - to_mp(A) @ shortest.entries) * root)))
+        best = misfit(shortest.entries)
         if rounding(shortest.rounded) <= max(100 * eps * zero, 1e4 * eps * best):  # it fits
             counts = abs(shortest.rounded) > eps * abs(shortest.rounded).max()
             checks["not the shortest"] = np.all(shortest.ulps(x)[counts] <= 1)
     return [name for name, holds in checks.items() if not holds]
 
 
-def poor_covariance(A, weights, covariance):
-    """Whether an entry of (AᵀWA)⁻¹ is off by over 4 eps times its two standard errors."""
-    M, w = to_mp(A.astype(float)), 1 if weights is None else to_mp(weights)
-    Z = np.array(mp.inverse(mp.matrix(((M.T * w) @ M).tolist())).tolist()).astype(float)
+def poor_covariance(exact, covariance):
+    """Whether an entry is off by over 4 eps times its two standard errors."""
+    Z, eps = exact.astype(float), np.finfo(covariance.dtype).eps
     roots = np.sqrt(Z.diagonal())
-    return np.any(abs(covariance - Z) > 4 * np.finfo(covariance.dtype).eps * np.outer(roots, roots))
+    return not np.all(abs(covariance - Z) <= 4 * eps * np.outer(roots, roots))
 
 
-def judge(seed):
-    """Solve one problem. Returns the decade of κ·eps, `converged`, and any faults."""
-    rng = np.random.default_rng(seed)
-    given = family(seed)(rng)
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        try:
-            found = solve_by(route(seed), given, rng)
-        except Exception as error:
-            return 0, False, [repr(error)]
+def decade(tall, dtype):
+    """That of κ·eps, with the columns scaled if that is better."""
+    scaled = tall / np.maximum(np.linalg.norm(tall, axis=0), 1e-300)
+    kappa = min(np.linalg.cond(tall), np.linalg.cond(scaled))
+    return int(np.floor(np.log10(min(1, kappa * np.finfo(dtype).eps))))
+
+
+def judge_solution(name, given, found, caught):
+    """The decade of κ·eps, and the faults of an answer from `solve`."""
     expected = [] if found.converged else [lsir.AccuracyWarning]
     faults = [] if [each.category for each in caught] == expected else ["wrong warnings"]
     if found.rank < min(given.A.shape) and not any("rank" in str(w.message) for w in caught):
         faults.append("no word of the rank")
 
-    case, x, r = real_form(given, found.x, found.r)
-    (A, b, weights, *_), rank = case, found.rank * len(x) // len(found.x)
-    wide = len(A) < A.shape[1]
+    case, xs, rs = real_form(given, found.x, found.r)
+    (A, bs, weights, *_), rank = case, found.rank * len(xs) // len(found.x)
+    wide, sides = len(A) < A.shape[1], list(zip(*map(columns, (bs, xs, rs)), strict=True))
     root = np.ones(len(A)) if weights is None else np.sqrt(weights)
     if case.factors and rank > len(case.factors[1]):
         faults.append("rank too high")
     elif found.converged or np.isfinite(found.error_bound):
-        exact_x, exact_r = exact_answer(A, b, weights)
-        if found.error_bound < exact_x.error(x):
-            faults.append("bound below the error")
-        if found.converged:
-            faults += broken_promises(A, b, root ** (not wide), x, r, exact_x, exact_r)
+        exact_answer = exact_solver(A, weights)
+        for b, x, r in sides:
+            exact_x, exact_r = exact_answer(b)
+            if found.error_bound < exact_x.error(x):
+                faults.append("bound below the error")
+            if found.converged:
+                faults += broken_promises(A, b, root ** (not wide), x, r, exact_x, exact_r)
     if not found.converged:
-        plain = weights is None and given.A.dtype.kind == "f"
-        faults += poor_fits(case, root, x, rank, plain and route(seed) != "gaps")
-    if found.covariance is not None and poor_covariance(A, weights, found.covariance):
-        faults.append("covariance")
+        plain = weights is None and given.A.dtype.kind == "f" and name != "gaps"
+        for b, x, _ in sides:
+            faults += poor_fits(case._replace(b=b), root, x, rank, plain)
+    if found.covariance is not None:
+        Z = exact_inverse(to_mp(A), weights)
+        faults += ["covariance" for C in columns(found.covariance, 2) if poor_covariance(Z, C)]
+    return decade(A.T.astype(float) if wide else A * root[:, None], xs.dtype), faults
 
-    tall = A.T.astype(float) if wide else A * root[:, None]
-    scaled = tall / np.maximum(np.linalg.norm(tall, axis=0), 1e-300)
-    kappa = min(np.linalg.cond(tall), np.linalg.cond(scaled))
-    decade = int(np.floor(np.log10(min(1, kappa * np.finfo(x.dtype).eps))))
-    return decade, found.converged, faults
+
+def exact_powers(points, deg):
+    """The matrix of a fit in mpmath, in real form if the points are complex."""
+    V = np.vander([mp.mpmathify(point) for point in points.tolist()], deg + 1)
+    real, imag = (np.frompyfunc(part, 1, 1)(V) for part in (mp.re, mp.im))
+    return np.block([[real, -imag], [imag, real]]) if points.dtype.kind == "c" else real
+
+
+def judge_fit(fit, found, j):
+    """The decade of κ·eps, and the faults of `polyfit` in column j of y."""
+    y, parts = columns(fit.y)[j], 1 + (fit.x.dtype.kind == "c")
+    w = np.ones(len(y)) if fit.w is None else fit.w if fit.w.ndim == 1 else fit.w[:, j]
+    kept = ~np.isnan(fit.x) & ~np.isnan(y) & (w > 0)
+    M, b, root = exact_powers(fit.x[kept], fit.deg), real_vector(y[kept]), np.tile(w[kept], parts)
+    A, xs = M.astype(float), [real_vector(columns(x)[j]) for x in found.xs]
+    place = decade(A * root[:, None], float)
+    if not found.converged:
+        expected = found.warned in ([lsir.AccuracyWarning], [np.exceptions.RankWarning])
+        faults = poor_fits(Case(M, b, root**2), root, xs[0], rank=None, as_given=False)
+        return place, faults + ["wrong warnings"] * (not expected)
+    if len(set(fit.x[kept])) <= fit.deg:
+        return place, ["no word of the rank"]
+
+    b, weights = to_mp(b), to_mp(root) ** 2
+    Z = exact_inverse(M, weights)
+    exact_x = study.ExactVector(times(Z, times(M.T, weights * b)))
+    faults = [fault for x in xs for fault in broken_in_x(A, root, x, exact_x)]
+    if found.covariance is not None:
+        if fit.cov != "unscaled":  # an r below 1e-90 ‖b‖ counts as zero
+            squares = weights @ (b - times(M, exact_x.entries)) ** 2
+            Z = Z * (
+                squares / (kept.sum() - fit.deg - 1) if squares > 1e-180 * weights @ b**2 else 0
+            )
+        each = columns(found.covariance, 2)
+        C = each[j if len(each) > 1 else 0]
+        faults += ["covariance"] * poor_covariance(Z, real_matrix(C) if parts == 2 else C)
+    return place, faults
+
+
+def judge(seed):
+    """Solve one problem. Returns the decade of κ·eps, `converged`, and any faults."""
+    rng = np.random.default_rng(seed)
+    given, name = family(seed)(rng), route(seed)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        try:
+            found = (fit_by if isinstance(given, Fit) else solve_by)(name, given, rng)
+        except Exception as error:
+            return 0, False, [repr(error)]
+    if isinstance(given, Fit):
+        verdicts = [judge_fit(given, found, j) for j in range(len(columns(given.y)))]
+    else:
+        verdicts = [judge_solution(name, given, found, caught)]
+    places, faults = zip(*verdicts, strict=True)
+    return max(places), found.converged, sorted(set().union(*faults))
 
 
 def summarise(results):

@@ -1,11 +1,12 @@
 """Sends a small problem down a chosen route of the solver, whatever its size would choose."""
 
 import warnings
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from types import SimpleNamespace
 from unittest.mock import patch
 
 import numpy as np
+from families import family, large_deficient, many_sided, polynomial
 from scipy.sparse import csr_array
 
 import lsir
@@ -15,10 +16,16 @@ from lsir._solver.conjugate_gradients import conjugate_gradient_factor
 from lsir._solver.kinds import sparse
 
 ROUTES = "NumPy", "compiled passes", "lane", "stack", "gaps"
+OWN_ROUTES = {
+    large_deficient: ["pivoted Cholesky"],
+    many_sided: ["two-word Gram"],
+    polynomial: ["polyfit lane", "polyfit loop"],
+}
 
 
 def route(seed):
-    return ROUTES[seed % len(ROUTES)]
+    own = OWN_ROUTES.get(family(seed))
+    return own[seed // 2 % len(own)] if own else ROUTES[seed % len(ROUTES)]
 
 
 def _iterative_first(self, system, ladder=sparse.Sparse.ladder):
@@ -28,19 +35,24 @@ def _iterative_first(self, system, ladder=sparse.Sparse.ladder):
     return [iterative, *ladder(self, system)]
 
 
-def solve_by(name, case, rng):
-    """The fields of a Solution, and the covariance of a real, tall problem that converged.
-
-    A sparse problem tries conjugate gradients first, except on the route "NumPy".
-    """
-    (A, b, weights, *_), form = case, csr_array if case.sparse else np.asarray
+@contextmanager
+def _forced(name, rng):
+    """Make the solver take a route. A sparse problem tries conjugate gradients, if compiled."""
+    if name in ("pivoted Cholesky", "two-word Gram", "polyfit loop"):  # in either arithmetic
+        name = rng.choice(["NumPy", "compiled passes"])
     with ExitStack() as patches:
         patches.enter_context(patch.object(_kernels, "LARGE", np.inf if name == "NumPy" else 0))
         if name == "compiled passes":
             patches.enter_context(patch.object(lane, "MOST_COLUMNS", 0))
         if name != "NumPy":
             patches.enter_context(patch.object(sparse.Sparse, "ladder", _iterative_first))
+        yield
 
+
+def solve_by(name, case, rng):
+    """The fields of a Solution, and at times the covariance of a real, tall one that converged."""
+    (A, b, weights, *_), form = case, csr_array if case.sparse else np.asarray
+    with _forced(name, rng):
         problem, rows = (), np.s_[:]
         if name == "stack" and not case.sparse:  # beside an easy problem
             easy = np.eye(*A.shape, dtype=A.dtype)
@@ -59,7 +71,7 @@ def solve_by(name, case, rng):
             solution.converged
             and A.dtype.kind == "f"
             and len(A) > A.shape[1]
-            and rng.random() < 0.2
+            and (name == "two-word Gram" or rng.random() < 0.2)
         ):
             with warnings.catch_warnings(record=True) as caught:
                 covariance = solution.covariance(absolute_sigma=True)[problem]
@@ -72,3 +84,16 @@ def solve_by(name, case, rng):
         rank=np.asarray(solution.rank)[problem],
         covariance=covariance,
     )
+
+
+def fit_by(name, fit, rng):
+    """The coefficients from each call of `polyfit`, and the covariance if asked for and sound."""
+    x, y, deg, w, cov = fit
+    options = {"w": w, "nan_policy": "omit" if np.isnan(x).any() or np.isnan(y).any() else "raise"}
+    with _forced(name, rng), warnings.catch_warnings(record=True) as caught:
+        xs, covariance = [lsir.polyfit(x, y, deg, **options)], None
+        warned = [each.category for each in caught]
+        if cov and not warned:  # a deficient fit would raise
+            again, covariance = lsir.polyfit(x, y, deg, cov=cov, **options)
+            xs, covariance = (xs, None) if caught else ([*xs, again], covariance)
+    return SimpleNamespace(xs=xs, converged=not warned, warned=warned, covariance=covariance)

@@ -3,10 +3,13 @@
 import everyday
 import numpy as np
 import pytest
-from families import Case
+import rational
+import reliability
+from families import HARD, Case, family
 from problems import dense_problem
 from reference import reference_solution
 from reliability import poor_fits
+from routes import route
 
 from lsir import study
 
@@ -45,3 +48,46 @@ def test_the_reliability_benchmark_notices_a_poor_fit():
     assert poor_fits(case, b, np.array([0.5, 0.5]), 1) == []
     assert poor_fits(case, b, np.array([1.0, 0]), 1) == ["not the shortest"]
     assert len(poor_fits(case, b, np.array([3.0, 0]), 1)) == 4
+
+
+def test_half_of_the_reliability_benchmark_is_hard():
+    assert sum(family(seed) in HARD for seed in range(100)) == 50
+
+
+def test_the_exact_inverse_for_exact_powers(rng):
+    x, weights = 100 + rng.normal(size=9), rng.uniform(size=9)
+    V = np.vander(rational.exact(x), 5)
+    Z = rational.eliminate(V.T * rational.exact(weights) @ V, rational.exact(np.eye(5)))
+    ours = reliability.exact_inverse(reliability.exact_powers(x, 4), weights)
+    np.testing.assert_array_equal(ours.astype(float), Z.astype(float))
+
+
+@pytest.mark.parametrize(
+    ("name", "field", "fault"),
+    [
+        ("polyfit lane", "xs", "x entrywise"),
+        ("polyfit lane", "covariance", "covariance"),
+        ("polyfit loop", "xs", "x entrywise"),
+        ("polyfit loop", "covariance", "covariance"),
+        ("two-word Gram", "x", "x entrywise"),
+        ("two-word Gram", "r", "r normwise"),
+        ("two-word Gram", "covariance", "covariance"),
+        ("pivoted Cholesky", "x", "not the shortest"),
+    ],
+)
+def test_the_reliability_benchmark_notices_a_spoilt_answer(name, field, fault, monkeypatch):
+    caller = "fit_by" if "polyfit" in name else "solve_by"
+    honest, spoilt = getattr(reliability, caller), []
+
+    def spoiling(*arguments):
+        found = honest(*arguments)
+        values = found.xs[-1] if field == "xs" else getattr(found, field)
+        if values is not None and (found.converged or name == "pivoted Cholesky"):
+            last = values if values.ndim == 1 else values[..., -1]  # one column is enough
+            last *= 1 + 8 * np.finfo(values.dtype).eps
+            spoilt.append(last)
+        return found
+
+    monkeypatch.setattr(reliability, caller, spoiling)
+    verdicts = (reliability.judge(seed) for seed in range(1000) if route(seed) == name)
+    assert fault in next(faults for _, _, faults in verdicts if spoilt)

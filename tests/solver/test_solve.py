@@ -49,7 +49,9 @@ def test_every_problem_of_the_paper(grids, dtype):
 
 def test_a_sample_of_the_reliability_benchmark():
     results = [reliability.judge(seed) for seed in range(600)]
-    assert reliability.summarise(results)["faults"] == {}
+    summary = reliability.summarise(results)
+    assert summary["faults"] == {}
+    assert len(summary["routes"]) == 9 and min(row["problems"] for row in summary["routes"]) >= 6
     assert np.mean([converged for decade, converged, _ in results if decade < -3]) >= 0.99
 
 
