@@ -38,11 +38,11 @@ def _iterative_first(self, system, ladder=sparse.Sparse.ladder):
 @contextmanager
 def _forced(name, rng):
     """Make the solver take a route. A sparse problem tries conjugate gradients, if compiled."""
-    if name in ("pivoted Cholesky", "two-word Gram", "polyfit loop"):  # in either arithmetic
+    if name in ("pivoted Cholesky", "polyfit loop"):  # in either arithmetic
         name = rng.choice(["NumPy", "compiled passes"])
     with ExitStack() as patches:
         patches.enter_context(patch.object(_kernels, "LARGE", np.inf if name == "NumPy" else 0))
-        if name == "compiled passes":
+        if name in ("compiled passes", "two-word Gram"):
             patches.enter_context(patch.object(lane, "MOST_COLUMNS", 0))
         if name != "NumPy":
             patches.enter_context(patch.object(sparse.Sparse, "ladder", _iterative_first))

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
 from hashlib import sha256
 from inspect import getsource
 from typing import Any
@@ -46,12 +47,15 @@ def lane() -> Callable[..., int]:
     return _compile(easy.solve_all, data, Tuple([float64] * 5), answer)
 
 
+def _rows(dtype: DType) -> Type:
+    return Tuple([_given(2, numba.from_dtype(dtype)), intp, float64[:, ::1], _given(2)])
+
+
+@cache
 def residuals(dtype: DType, length: int) -> Callable[..., Array]:
     """The compiled twin of `SlicedMatrix.residuals`, for a dense A times diag(scale)."""
-    like, packed = (0,) * length, float64[:, ::1]
-    rows = Tuple([_given(2, numba.from_dtype(dtype)), intp, packed, _given(2)])
-    results = float64[:, :], packed
-    kernel = _compile(tiles.block_pass, rows, packed, _given(2), *results, numba.typeof(like))
+    like, arrays = (0,) * length, (float64[:, ::1], _given(2), float64[:, :], float64[:, ::1])
+    kernel = _compile(tiles.block_pass, _rows(dtype), *arrays, numba.typeof(like))
 
     def run(A: Array, scale: Array, x: words.Words, b: Array, w: Array, r: Array) -> Array:
         """Fills r, unless it is empty. Returns the words of AᵀWr, with rᵀWr as a last column."""
@@ -59,5 +63,20 @@ def residuals(dtype: DType, length: int) -> Callable[..., Array]:
         minus_x[: len(x)] = [-word.ravel() for word in x]
         kernel((A, 0, scale[None], w[:, None]), minus_x, b.T, r.T, g, like)
         return g.reshape(length, len(b), -1)
+
+    return run
+
+
+def moments(dtype: DType) -> Callable[..., tuple[words.Words, ...]]:
+    """AᵀWA and bᵀWA to two words, and the diagonal of bᵀWb to one."""
+    kernel = _compile(tiles.block_gram, _rows(dtype), float64[:, ::1])
+    one_pass = residuals(dtype, 2)
+
+    def run(A: Array, b: Array, w: Array) -> tuple[words.Words, ...]:
+        k, n = len(b), A.shape[1]
+        gram = np.empty((2, n, n))
+        kernel((A, 0, np.ones((1, n)), w[:, None]), gram.reshape(2, -1))
+        g = one_pass(A, np.ones(n), [np.zeros((k, n))], b, w, np.empty((k, 0)))
+        return list(gram), list(g[:, :, :-1]), [g[0, :, -1]]
 
     return run

@@ -1,6 +1,6 @@
 """The compiled lane: the whole of a small, well-conditioned solve, by the rules of `promise`.
 
-It refines in n dimensions, as `gram` does, and confirms x by a pass. It leaves anything
+It refines in n dimensions, as `solve_normal` does, and confirms x by a pass. It leaves anything
 doubtful to the general solver, and since it does not scale, that includes data far from one.
 Its limit on κ is so low that rounding x cannot spoil the fit, which is all that `check` asks.
 """
@@ -13,7 +13,7 @@ import numpy as np
 from .._refinement.types import Array
 from .._solver import promise
 from . import tiles
-from .lanes import LANES, add_product, add_words, load, normalise, repeat, store, sum_lanes, widen
+from .lanes import LANES, add_product, add_words, load, normalise, repeat, store, widen
 from .tiles import ONE, THREE, TWO, Like, Rows, Space, inlined, kernel_part
 
 RANGE = 2.0**100  # of the norms of b and of A's columns
@@ -36,16 +36,13 @@ class State(NamedTuple):
 
 
 @kernel_part
-def _invert(sums: Array, state: State, unit: Array, Z: Array) -> bool:
-    """Finish the Gram matrix, scale it to a `unit` diagonal, and invert that if it can be done."""
+def _invert(state: State, unit: Array, Z: Array) -> bool:
+    """Scale the Gram matrix to a `unit` diagonal, and invert that if it can be done."""
     n, gram, norms = len(Z), state.gram, state.norms
     for i in range(n):
-        for j in range(i, -1, -1):
-            high, low = sum_lanes(load(sums, (i * (i + 1) // 2 + j) * LANES, TWO))
-            gram[0, i * n + j] = gram[0, j * n + i] = high
-            gram[1, i * n + j] = gram[1, j * n + i] = low
-            norms[i] = np.sqrt(high) if j == i else norms[i]
-            unit[i, j] = unit[j, i] = Z[i, j] = Z[j, i] = high / (norms[i] * norms[j])
+        norms[i] = np.sqrt(gram[0, i * n + i])
+        for j in range(i + 1):
+            unit[i, j] = unit[j, i] = Z[i, j] = Z[j, i] = gram[0, i * n + j] / (norms[i] * norms[j])
     for i in range(n):  # Gauss-Jordan, which without pivoting amounts to Cholesky and R⁻¹R⁻ᵀ
         if not (Z[i, i] > 0 and 1 / RANGE < norms[i] < RANGE):
             return False
@@ -108,24 +105,28 @@ def _correct(state: State) -> None:
 
 
 @kernel_part
-def _solve_normal(state: State, steps: int) -> None:
-    """Refine the solution of AᵀWAx = c."""
+def _solve_normal(state: State, steps: int) -> float:
+    """Refine the solution of AᵀWAx = c, and return the energy of the last correction."""
     n = len(state.norms)
     for _ in range(steps):
         for i in range(0, n, LANES):
             store(state.g, i, _add_product(load(state.c, i, TWO), state.gram, i, state.minus_x, n))
-        _correction(state)
+        energy = _correction(state)
         _correct(state)
+    return energy
 
 
-@inlined
+@kernel_part
 def _refine(
-    rows: Rows, b: Array, r: Array, state: State, space: Space, smallest: float, eps: float
-) -> tuple[int, int, float, float, float]:
-    """The loop of `iteration`. Returns the steps or -1, the words, the error, ‖x‖ and ‖r‖."""
-    norms, minus_x, g = state.norms, state.minus_x, state.g
+    rows: Rows, b: Array, r: Array, state: State, space: Space, rule: tuple[int, float, float]
+) -> tuple[int, int, float, float, float, float]:
+    """The loop of `iteration`. Returns the steps or -1, the words, the error, ‖b‖, ‖x‖ and ‖r‖."""
+    (gram_steps, smallest, eps), norms, minus_x, g = rule, state.norms, state.minus_x, state.g
     n, words, lowest = len(norms), 2, np.inf
+    minus_x.fill(0)
+    tiles.residual_pass(rows, minus_x, b, r[:0], state.c, space, True, TWO)
     b_norm = np.sqrt(state.c[0, n])
+    _solve_normal(state, gram_steps)
     for step in range(1, 12):
         if words == 2:
             tiles.residual_pass(rows, minus_x, b, r, g, space, True, TWO)
@@ -145,27 +146,27 @@ def _refine(
         noise = sizes * (ROUNDOFF[0] if words == 2 else ROUNDOFF[1])
         error = promise.energy_bound(_correction(state), noise)
         if error <= allowed:
-            return step, words, error, np.sqrt(x_squares), r_norm
+            return step, words, error, b_norm, np.sqrt(x_squares), r_norm
         if not error < 0.8 * lowest:
             break
         lowest, words = error, 3 if promise.too_noisy(noise, allowed) else words
         _correct(state)
-    return -1, words, 0.0, 0.0, 0.0
+    return -1, words, 0.0, 0.0, 0.0, 0.0
 
 
-@inlined
+@kernel_part
 def _round(state: State, error: float, eps: float, x: Array) -> float:
     """Fill x, and bound its relative error. The bound is NaN if x leaves the range of its type."""
-    size, loss, zeroed = 0.0, 0.0, 0
+    size, loss, zeroed, least_norm = 0.0, 0.0, 0, np.inf
     for j, norm in enumerate(state.norms):
-        entry = -state.minus_x[0, j]
+        entry, least_norm = -state.minus_x[0, j], min(least_norm, norm)
         if abs(entry) * norm <= error:  # exact zeros come out exact
             entry, zeroed = 0.0, zeroed + 1
         x[j] = entry if eps < 1e-10 else np.float32(entry)
         if not abs(x[j] - entry) <= eps / 2 * abs(entry):
             return np.nan
         size, loss = size + entry**2, loss + (x[j] - entry) ** 2
-    error *= (1 + np.sqrt(zeroed)) / state.norms.min()
+    error *= (1 + np.sqrt(zeroed)) / least_norm
     return promise.relative_bound(np.sqrt(size), np.sqrt(loss), error, eps)
 
 
@@ -177,35 +178,34 @@ def solve_all(data: Rows, options: tuple[float, ...], answer: tuple[Array, ...])
     unit, Z, ones, norms = np.empty((n, n)), np.empty((n, n)), np.ones((1, n)), np.empty(n)
     matrices, vectors = np.zeros((3, n * n + LANES)), np.zeros((4, 3, n + LANES))
     state = State(matrices[:2], matrices[2:], vectors[0], vectors[1], vectors[2], vectors[3], norms)
-    space = tiles.workspace(A[0], n, 1, n * (n + 1) // 2 + 1)
+    space = tiles.workspace(A[0], n, 1)
     table[:, :, 0], solved = np.nan, 0
     for s, group in np.ndindex(count, groups):
         weights = w[s, :, group : group + 1]
-        equations = np.count_nonzero(weights) if len(weights) else m
-        rows = A[s], powers, ones, weights
-        tiles.gram_pass(rows, space)
-        if not _invert(space[3], state, unit, Z):
+        rows, equations = (A[s], powers, ones, weights), m
+        for i in range(len(weights)):
+            equations -= weights[i, 0] == 0
+        tiles.gram_pass(rows, space, state.gram)
+        if not _invert(state, unit, Z):
             continue
         largest = np.sqrt(_largest_eigenvalue(unit, reach, state.g))
         smallest = 1 / np.sqrt(_largest_eigenvalue(Z, reach, state.g))
         if not largest <= limit * smallest:
             continue
-        gram_steps = promise.gram_steps(largest / smallest)
+        sound, gram_steps = True, promise.gram_steps(largest / smallest)
         for j in range(spread.shape[1]):  # Z becomes the refined inverse, unscaled
-            vectors.fill(0)
+            state.minus_x.fill(0)
+            state.c.fill(0)
             state.c[0, j] = 1
-            _solve_normal(state, gram_steps)
+            error = promise.energy_bound(_solve_normal(state, gram_steps + 1), 0.0)
+            sound &= error <= promise.NORM_SHARE * np.sqrt(-state.minus_x[0, j])
             for i in range(n):
                 Z[i, j] = -state.minus_x[0, i]
 
-        for c in range(group, k if groups == 1 else group + 1):
-            state.minus_x.fill(0)
+        for c in range(group, (k if groups == 1 else group + 1) if sound else 0):
             column, residual = b[s, :, c : c + 1], r[s, :, c : c + 1]
-            tiles.residual_pass(rows, state.minus_x, column, r[s, :0], state.c, space, True, TWO)
-            b_norm = np.sqrt(state.c[0, n])
-            _solve_normal(state, gram_steps)
-            outcome = _refine(rows, column, residual, state, space, smallest, eps)
-            steps, words, error, x_norm, r_norm = outcome
+            outcome = _refine(rows, column, residual, state, space, (gram_steps, smallest, eps))
+            steps, words, error, b_norm, x_norm, r_norm = outcome
             bound = _round(state, error * promise.magnification(smallest), eps, x[s, :, c])
             in_range = bound >= 0 and (1 / RANGE < b_norm < RANGE or not column.any())
             unsure = spread.size and not (absolute_sigma or error <= promise.NORM_SHARE * r_norm)

@@ -48,12 +48,29 @@ class _Traced:
     def __mul__(self, other: "_Traced") -> "_Traced":
         return _Traced(self.code, self.code.fmul(self.value, other.value))
 
+    def times_plus(self, factor: "_Traced", term: "_Traced", sign: int = 1) -> "_Traced":
+        """self × factor ± term, with one rounding."""
+        signature = ir.FunctionType(VECTOR, [VECTOR] * 3)
+        fma = cgutils.get_or_insert_function(self.code.module, signature, f"llvm.fma.v{LANES}f64")
+        signed = term.value if sign > 0 else self.code.fneg(term.value)
+        return _Traced(self.code, self.code.call(fma, [self.value, factor.value, signed]))
 
-def _two_product_fma(a: _Traced, b: _Traced) -> tuple[_Traced, _Traced]:
-    code, product = a.code, a * b
-    signature = ir.FunctionType(VECTOR, [VECTOR] * 3)
-    fma = cgutils.get_or_insert_function(code.module, signature, f"llvm.fma.v{LANES}f64")
-    return product, _Traced(code, code.call(fma, [a.value, b.value, code.fneg(product.value)]))
+
+def _two_product(a: _Traced, b: _Traced) -> tuple[_Traced, _Traced]:
+    product = a * b
+    return product, a.times_plus(b, product, -1)
+
+
+def _add_product(total: Words, a: _Traced, x: Words) -> Words:
+    """`words.add_product`, with a third fewer additions in the last two words."""
+    if len(total) != 2:
+        total = words.add_product(total, a, x[:1], _two_product)
+        return [total[0], *_add_product(total[1:], a, x[1:])] if total[1:] and x[1:] else total
+    high = total[0] + a * x[0]
+    kept = high - total[0]  # as in `two_sum`; but one operation finds what the product lost
+    lost = a.times_plus(x[0], kept, -1)
+    lost = a.times_plus(x[1], lost) if x[1:] else lost
+    return [high, total[1] + ((total[0] - (high - kept)) + lost)]
 
 
 def _argument(context: Any, code: IRBuilder, kind: types.Type, value: Value) -> object:
@@ -155,7 +172,7 @@ def sum_lanes(code: IRBuilder, total: Words) -> Words:
 def add_product(_: IRBuilder, total: Words, a: Words, x: Words) -> Words:
     """total + ax, to as many words as `total` has."""
     for level, word in enumerate(a):
-        total[level:] = words.add_product(total[level:], word, x, _two_product_fma)
+        total[level:] = _add_product(total[level:], word, x)
     return total
 
 

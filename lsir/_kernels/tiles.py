@@ -11,6 +11,7 @@ import numpy as np
 from numba.extending import register_jitable
 
 from .._refinement.types import Array
+from .._refinement.words import two_sum
 from . import lanes
 from .lanes import LANES, add_product, add_words, load, normalise, repeat, store, times, widen
 
@@ -21,15 +22,16 @@ ONE, TWO, THREE = (0,), (0, 0), (0, 0, 0)
 ONES = np.ones((LANES, 1))
 kernel_part = register_jitable(error_model="numpy")
 inlined = register_jitable(error_model="numpy", forceinline=True)
+inlined(two_sum)
 
 
 @kernel_part
-def workspace(A: Array, n: int, k: int, count: int) -> Space:
-    """A tile, whose groups of LANES rows are stored by columns; its r and Wr; and the totals."""
+def workspace(A: Array, n: int, k: int) -> Space:
+    """A tile, whose groups of LANES rows are stored by columns; its r and Wr; and the sums."""
     groups = min(16, max(4, 2**13 // n)) if abs(A.strides[0]) > abs(A.strides[1]) and k < 8 else 32
     height = LANES * min(groups, (len(A) + LANES - 1) // LANES)
-    tile, totals = np.empty((3, height * n)), np.empty((3, count * LANES))
-    return tile, np.empty((1, height)), np.empty((3, height)), totals
+    tile, sums = np.empty((3, height * n)), np.empty((3, k * (n + 1) * LANES))
+    return tile, np.empty((1, height)), np.empty((3, height)), sums
 
 
 @inlined
@@ -79,10 +81,11 @@ def _weighted(value: Like, w: Array, i: int, powers: int) -> Like:
 
 
 @kernel_part
-def gram_pass(rows: Rows, space: Space) -> None:
-    """Sum the lower triangle of AᵀWA to two words, lane by lane."""
-    (A, powers, scale, w), (tile, _, column, sums) = rows, space
+def gram_pass(rows: Rows, space: Space, gram: Array) -> None:
+    """The two words of AᵀWA, each with its rows end to end."""
+    (A, powers, scale, w), (tile, _, column, _) = rows, space
     n = scale.shape[1]
+    gram.fill(0)
     for top in range(0, len(A), column.shape[1]):
         height = min(column.shape[1], len(A) - top)
         _pack(rows, top, height, tile, TWO)
@@ -96,13 +99,13 @@ def gram_pass(rows: Rows, space: Space) -> None:
                 for i in range(0, height, LANES):
                     a = load(column, i, TWO)
                     total = _add_entry(total, tile, i * n + other * LANES, a, powers)
-                _accumulate(sums, j * (j + 1) // 2 + other, total, top)
-
-
-@inlined
-def _accumulate(sums: Array, entry: int, part: Like, top: int) -> None:
-    at = entry * LANES
-    store(sums, at, normalise(add_words(load(sums, at, part), part)) if top else part)
+                (high, low), at = lanes.sum_lanes(total), np.uintp(j * n + other)
+                high, error = two_sum(gram[0, at], high)
+                gram[0, at], gram[1, at] = two_sum(high, gram[1, at] + low + error)
+    for j in range(n):
+        for other in range(j):
+            gram[0, other * n + j] = gram[0, j * n + other]
+            gram[1, other * n + j] = gram[1, j * n + other]
 
 
 @kernel_part
@@ -140,15 +143,15 @@ def residual_pass(
                 squares = add_words(squares, times(total[:1], weighted))
             for i in range(height if len(r) else 0):  # unsigned, so never negative
                 r[np.uintp(top + i), np.uintp(c)] = r_tile[0, np.uintp(i)]
-            for j in range(n):  # g += AᵀWr
-                total = widen(like, ())
-                for i in range(0, height, LANES):
+            for j in range(n + 1):  # g += AᵀWr
+                total = widen(like, ()) if j < n else widen(like, squares)
+                for i in range(0, height if j < n else 0, LANES):
                     if not by_rows:
                         lanes.prefetch(A, top + stride + i, j)
                     weighted = load(weighted_r, i, like)
                     total = _add_entry(total, tile, i * n + j * LANES, weighted, powers)
-                _accumulate(sums, c * (n + 1) + j, total, top)
-            _accumulate(sums, c * (n + 1) + n, widen(like, squares), top)
+                at = (c * (n + 1) + j) * LANES
+                store(sums, at, normalise(add_words(load(sums, at, like), total)) if top else total)
     for entry in range(k * (n + 1)):
         for level, word in enumerate(lanes.sum_lanes(load(sums, entry * LANES, like))):
             g[np.uintp(level), np.uintp(entry)] = word
@@ -156,5 +159,10 @@ def residual_pass(
 
 def block_pass(rows: Rows, minus_x: Array, b: Array, r: Array, g: Array, like: Like) -> None:
     A, _, scale, w = rows
-    space = workspace(A, A.shape[1], b.shape[1], g.shape[1])
+    space = workspace(A, A.shape[1], b.shape[1])
     residual_pass((A, 0, scale, w), minus_x, b, r, g, space, False, like)
+
+
+def block_gram(rows: Rows, gram: Array) -> None:
+    A, _, scale, w = rows
+    gram_pass((A, 0, scale, w), workspace(A, A.shape[1], 8), gram)

@@ -4,8 +4,7 @@ import numpy as np
 
 from .._refinement.types import Array
 from .factor import Factor
-from .gram import gram_pays, gram_solution
-from .iteration import Iterate, converge
+from .iteration import Iterate, converge, solve_normal
 from .promise import NORM_SHARE, Wanted, energy_bound
 from .real_form import times_power_of_two, user_vectors
 from .system import System
@@ -35,13 +34,11 @@ def _inverse(system: System, factor: Factor, diagonal: bool) -> Array:
     batches = -(-len(columns) // max(BATCH // system.n, 1))
     for batch in np.array_split(columns, batches):
         c = (batch[:, None] == np.arange(system.n)).astype(float)
-        if batches == 1 and gram_pays(system, factor, len(c)):
-            (Z, _), energy = gram_solution(system, factor, [c])
-            met = energy_bound(energy, 0) <= NORM_SHARE * np.sqrt(Z.diagonal())
-        else:
-            last = converge(system, factor, _goal, [factor.inverse(c)], [c])
-            Z, met = last.x[0], last.converged
-        Z = np.where(met[:, None], Z, np.nan)
+        x, energy = solve_normal(system, factor, [c])
+        Z = x[0]
+        if not np.all(energy_bound(energy, 0) <= NORM_SHARE * np.sqrt(Z[c == 1])):
+            last = converge(system, factor, _goal, x, [c])
+            Z = np.where(last.converged[:, None], last.x[0], np.nan)
         dtype = np.dtype(complex if A.parts == 2 else float)
         parts.append(Z[c == 1][None] if diagonal else user_vectors(Z, A, dtype))
     return np.hstack(parts).T if diagonal else np.hstack(parts)

@@ -9,8 +9,7 @@ from .._refinement.precisions import exponent
 from .._refinement.types import Array
 from . import promise
 from .factor import Factor
-from .gram import gram_pays, gram_solution
-from .iteration import Iterate, converge
+from .iteration import Iterate, converge, solve_normal
 from .passes import Scaled
 from .problem import Problem
 from .promise import Wanted, magnification, relative_units, x_tolerance
@@ -22,7 +21,7 @@ class Tall:
     """The problem as it stands, with c = 0."""
 
     def __init__(self, problem: Problem, wanted: Wanted) -> None:
-        self.system = self.whole = scale(problem, wanted.progress)
+        self.system = self.whole = scale(problem, wanted)
         self.c, self.keeps_r = None, wanted.r and not problem.A.lazy
         self.powers = self.system.x_powers
         self.units = relative_units(self.powers[0])
@@ -73,7 +72,7 @@ class Wide:
         B = kept.A.transposed()
         B = B.with_words([word.conj() for word in B.words]) if B.parts == 2 else B
         zeros = np.broadcast_to(np.zeros(1, problem.dtype), (B.shape[0], kept.b.shape[1]))
-        self.system, self.keeps_r = scale(Problem(B, zeros), wanted.progress), True
+        self.system, self.keeps_r = scale(Problem(B, zeros), wanted), True
 
         c, row_powers = real_vectors(kept.b, B), self.system.scaling.A
         powers = np.where(c[0] != 0, exponent(c[0]) - row_powers, ZERO).max(axis=1, keepdims=True)
@@ -106,9 +105,7 @@ class Wide:
 
 
 def refine(form: Tall | Wide, factor: Factor) -> Iterate:
-    """Run the loop from the factor's own solution."""
-    system = form.system
-    x = [factor.inverse(system.projections if form.c is None else form.c[0])]
-    if form.c is None and gram_pays(system, factor, len(x[0])):  # a better start
-        x = gram_solution(system, factor, system.residuals([0 * x[0]], 2).gradient)[0]
-    return converge(system, factor, partial(form.goal, factor), x, form.c, form.keeps_r)
+    """Run the loop from the solution of the normal equations."""
+    x, _ = solve_normal(form.system, factor, form.c or form.system.projections)
+    last = converge(form.system, factor, partial(form.goal, factor), x, form.c, form.keeps_r)
+    return last._replace(steps=last.steps + len(x) - 1)  # a refined start counts as one step

@@ -11,8 +11,11 @@ import numpy as np
 
 from .._refinement.types import Array
 from .._refinement.words import Words, add, add_words, normalise
-from .factor import Factor
-from .promise import MOST_WORDS, energy_bound, magnification, noise_scale, roundoff, too_noisy
+from . import promise
+from .factor import GRAM_LIMIT, Factor
+from .kinds.dense import Dense
+from .promise import MOST_WORDS, magnification, roundoff, too_noisy
+from .sliced import SlicedMatrix
 from .spectrum import probes
 from .system import System
 
@@ -49,10 +52,10 @@ def converge(
         dx = factor.inverse(g)
 
         r_norm, x_norm = np.sqrt(squares), np.sqrt(np.vecdot(x[0], x[0]))
-        sizes = noise_scale(system.n, b_norm, x_norm, r_norm, factor.smallest)
+        sizes = promise.noise_scale(system.n, b_norm, x_norm, r_norm, factor.smallest)
         if may_be_exact := words == MOST_WORDS and c is None:
             sizes = sizes * ~system.is_exact(x, g, squares, roundoff(words) * sizes)
-        error = energy_bound(np.vecdot(g, dx), roundoff(words) * sizes)
+        error = promise.energy_bound(np.vecdot(g, dx), roundoff(words) * sizes)
         now = Iterate(x, g, r, r_norm, error, step, words)
 
         # The stopping rule.
@@ -74,6 +77,21 @@ def converge(
             x = [np.where(abs(word) < floor[:, None], 0, word) for word in x]
     assert best is not None
     return best._replace(steps=step, words=words)
+
+
+def solve_normal(system: System, factor: Factor, c: Words) -> tuple[Words, Array | float]:
+    """A first x with AᵀWAx = c and, if it is refined, the energy of its last correction.
+
+    A Gram matrix of two words lets it be refined to about u²κ² without any pass over A.
+    """
+    x = [factor.inverse(c[0])]
+    if len(system.gram) == 1 or not (factor.trusted and factor.cond <= GRAM_LIMIT):
+        return x, np.inf
+    gram, x = SlicedMatrix(Dense([word.copy() for word in system.gram]), 2), [*x, 0 * x[0]]
+    for _ in range(promise.gram_steps(factor.cond)):
+        g = gram.difference(c, x)[0]
+        x = normalise(add(x, dx := factor.inverse(g)))
+    return x, np.vecdot(g, dx)
 
 
 def contracts(system: System, factor: Factor) -> bool:

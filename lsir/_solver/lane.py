@@ -20,8 +20,8 @@ from .rank import rank_tolerance
 from .real_form import exact_words
 from .report import Answer, blank_arrays
 
-# Beyond these the BLAS and threads win. The work is mn² for the Gram matrix, and 2mn for a pass.
-MOST_COLUMNS, MOST_WORK = 100, 2**23
+# Beyond these the BLAS and threads win. The work is mn², for the Gram matrix.
+MOST_COLUMNS, MOST_WORK = 100, 2**24
 OVERHEAD = 2**11  # what the general solver spends on the smallest problem, in entries of a large
 SHARED = 2**18  # the work from which problems are shared among threads
 DOUBLE = np.dtype(float)
@@ -34,7 +34,7 @@ def attempt(data: Data, wanted: Wanted) -> tuple[Answer, bool] | None:
         return None
     (A, powers), (dtype, *limits) = given, _limits(data.A.dtype, data.b.dtype)
     count, groups = prod(stack), 1 if data.w is None else data.w.shape[-1]
-    small = powers or m * n * max(n * groups / k, 2) <= MOST_WORK
+    small = powers or m * n * max(n, 2) <= MOST_WORK
     if not (small and 0 < n <= min(m, MOST_COLUMNS) and dtype.kind == "f"):
         return None
     work = count * (m * n * k + groups * OVERHEAD)

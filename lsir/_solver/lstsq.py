@@ -30,8 +30,7 @@ def _singular_values(a: Array, answer: Answer) -> Array:
     if answer.method == "none":
         return np.zeros(min(a.shape))
     if answer.factored is None:
-        small = np.array(a, float, order="F")
-        small = householder(small, small[:, :0])[0] if len(a) > 256 else small
+        small = a if len(a) <= 256 else householder(np.array(a, float, order="F"), a[:, :0])[0]
         return lapack.dgesdd(small, compute_uv=False)[1]
     system, factor = answer.factored
     R, problem, powers = factor.R, system.problem, system.scaling.A

@@ -64,9 +64,8 @@ class SlicedMatrix:
         self.length = length
         self._bits, self._depth, self._pairs = _plan(A.longest_line(), length)
         # Each row gets its own scale, so that small rows keep their accuracy.
-        sizes = _power_above(A.largest(abs(A.words[0]), axis=1))
-        self._row_sizes, self._minus_sizes = sizes[None], -sizes[None]
-        shrink = (1 / sizes)[A.places[0]]
+        self._row_sizes = _power_above(A.largest(abs(A.words[0]), axis=1))
+        shrink = (1 / self._row_sizes)[A.places[0]]
         words = [np.multiply(word, shrink, out=word).T for word in A.words]
         slices = np.empty((self._depth + 1, *words[0].shape))
         _cut(words, self._bits, self._depth, slices)
@@ -96,6 +95,11 @@ class SlicedMatrix:
         total[-1] += levels[-1]
         return total
 
+    def difference(self, b: Words, x: Words) -> Words:
+        """b - Ax."""
+        product = [word * -self._row_sizes for word in self._product(x, False, b[0].shape[1])]
+        return normalise(add_words(product, b[: self.length]))
+
     def residuals(self, x: Words, b: Words, w: Words | None) -> tuple[Array, Words]:
         """r = b - Ax, rounded, and the words of AᵀWr."""
         k, m = b[0].shape
@@ -105,8 +109,7 @@ class SlicedMatrix:
                 self.residuals([v[h] for v in x], [v[h] for v in b], w) for h in halves
             )
             return np.vstack([r1, r2]), [np.vstack(pair) for pair in zip(g1, g2, strict=True)]
-        product = [word * self._minus_sizes for word in self._product(x, False, m)]
-        r = normalise(add_words(product, b))
+        r = self.difference(b, x)
         if w is None:
             v = [word * self._row_sizes for word in r]
         else:

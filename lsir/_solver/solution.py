@@ -47,7 +47,7 @@ class Solution:
         The factor: "cholesky", "qr", "sparse-normal", "sparse-augmented", "sparse-cg", or
         "none" for an A that is empty or zero. If several were used, they are joined by "+".
     iterations
-        The number of corrections applied.
+        The number of corrections applied. Those that need only AᵀA count as one.
     """
 
     __module__ = "lsir"  # the name that a pickle stores

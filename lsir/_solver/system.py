@@ -1,19 +1,23 @@
 """Scaling: the problem in real form, with columns and right-hand sides of norm near one."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
 
 import numpy as np
 
+from .. import _kernels
 from .._refinement.checks import not_finite
 from .._refinement.precisions import exponent
 from .._refinement.types import Array
-from .._refinement.words import Words
+from .._refinement.words import Words, add_words, normalise
 from .passes import Scaled, Scaling, weigh
-from .problem import Problem
+from .problem import Problem, T
+from .promise import Wanted
 from .real_form import observed, real_block
 
 ZERO = -4000  # stands for the exponent of zero: below that of any product of doubles
+NARROW = 20  # up to about this n, a Gram matrix of two words is worth its cost
 Arrays = tuple[Array, ...]
 
 
@@ -21,9 +25,9 @@ Arrays = tuple[Array, ...]
 class System(Scaled):
     """A scaled problem, and what the first pass found out about it."""
 
-    gram: Array  # AᵀWA, or its diagonal
+    gram: Words  # AᵀWA or its diagonal, in one word or two
     norms: Array  # of the weighted columns of A
-    projections: Array  # bᵀWA
+    projections: Words  # bᵀWA, likewise
     b_norms: Array
 
     @cached_property
@@ -45,31 +49,35 @@ class System(Scaled):
         return self.problem.run(_last_bits, partial(_each, np.minimum), "range" * self.progress)
 
 
-def scale(problem: Problem, progress: bool) -> System:
+def scale(problem: Problem, wanted: Wanted) -> System:
     """One pass gives the Gram matrix, the scaling and, from its diagonal, the input check."""
+    (m, n), k = problem.A.shape, problem.b.shape[1]
+    pays = wanted.spread or n * problem.A.parts <= NARROW + 4 * k  # by the passes that it saves
+    two_words = bool(pays and m >= 4 * n and problem.A.compiled(n if wanted.spread else k))
 
-    def moments(first: Scaling | None) -> Arrays:
-        task = partial(_moments, first)
-        gram, projections, b_squares = problem.run(task, partial(_each, np.add), "Gram" * progress)
-        A_squares = gram.diagonal() if gram.ndim == 2 else gram
+    def moments(first: Scaling | None) -> tuple[Words, Words, Array]:
+        task, label = partial(_moments, first, two_words), "Gram" * wanted.progress
+        gram, projections, [b_squares] = problem.run(task, partial(_each, _sum), label)
+        A_squares = gram[0].diagonal() if gram[0].ndim == 2 else gram[0]
         return gram, projections, np.concatenate([A_squares, b_squares])
 
     gram, projections, squares = moments(None)
-    n, shifts, extreme = len(gram), np.zeros(len(squares), np.int32), False
+    n, shifts, extreme = len(gram[0]), np.zeros(len(squares), np.int32), False
     safe = (squares > 2.0**-600) & (squares < 2.0**600)
     if not safe.all():  # NaN or Inf, a zero column, or data near the ends of the range
-        first = equilibrate(column_exponents(problem, progress))
+        first = equilibrate(column_exponents(problem, wanted.progress))
         if extreme := bool(np.concatenate([first.A, first.b])[~safe].any()):
             gram, projections, squares = moments(first)
             shifts = np.concatenate([first.A, first.b])
 
     norms, powers = np.frexp(np.sqrt(squares))
     shrink, powers = np.ldexp(1.0, -powers), powers + shifts
-    gram *= shrink[:n]
-    gram.T[...] *= shrink[:n]
-    projections = projections * shrink[:n] * shrink[n:, None]
+    for word in gram:
+        word *= shrink[:n]
+        word.T[...] *= shrink[:n]
+    projections = [word * shrink[:n] * shrink[n:, None] for word in projections]
     scaling = Scaling(powers[:n], powers[n:], extreme)
-    return System(problem, scaling, progress, gram, norms[:n], projections, norms[n:])
+    return System(problem, scaling, wanted.progress, gram, norms[:n], projections, norms[n:])
 
 
 def column_exponents(problem: Problem, progress: bool) -> Arrays:
@@ -83,19 +91,28 @@ def equilibrate(tops: Arrays) -> Scaling:
     return Scaling(A_powers, b_powers, extreme=True)
 
 
-def _each(how: np.ufunc, first: Arrays, second: Arrays) -> Arrays:
-    """Combine the results for two blocks, array by array."""
+def _each(how: Callable[[T, T], T], first: tuple[T, ...], second: tuple[T, ...]) -> tuple[T, ...]:
+    """Combine the results for two blocks, item by item."""
     return tuple(map(how, first, second))
 
 
-def _moments(scaling: Scaling | None, rows: Problem) -> Arrays:
+def _sum(first: Words, second: Words) -> Words:
+    """To as many words as both have."""
+    return normalise(add_words(first[: len(second)], second))
+
+
+def _moments(scaling: Scaling | None, two_words: bool, rows: Problem) -> tuple[Words, ...]:
     """AᵀWA or its diagonal, bᵀWA and the diagonal of bᵀWb."""
     if scaling:
         A, b = scaling.weighted(rows)
-    else:  # copy as little as possible
-        A, (b, *_), w = real_block(rows)
+    else:
+        A, (b, *b_rest), w = real_block(rows)
+        suits = two_words and not (b_rest or A.words[1:] or (w and w[1:]))
+        if suits and (kernel := _kernels.kernel("moments", A.dtype)):
+            return kernel(A.words[0], b, w[0] if w else np.empty(0))
         A, b = weigh(A.with_words([A.words[0].astype(float, copy=False)]), b, w)
-    return *A.products(b), np.vecdot(b, b)
+    gram, projections = A.products(b)
+    return [gram], [projections], [np.vecdot(b, b)]
 
 
 def _exponents(rows: Problem) -> Arrays:

@@ -186,11 +186,25 @@ def test_known_errors_need_no_spare_rows(rng):
         result.covariance()
 
 
-def test_many_right_hand_sides_start_from_the_gram_matrix(monkeypatch, rng):
+@pytest.mark.parametrize("m", [4, 5, 9, 40])
+def test_a_residual_that_is_only_rounding_error_keeps_its_digits(m, rng):
+    for _ in range(10):
+        x = rng.permutation(m) / 10 + 0.1
+        A, y = np.vander(x, 3), np.polyval(rng.uniform(size=3), x)
+        assert_covariance(lsir.solve(A, y).covariance(), exact_covariance(A, y, np.ones(m)))
+        powers = exact(x)[:, None] ** np.arange(2, -1, -1)
+        sums = lsir.lstsq(A, y)[1], lsir.polyfit(x, y, 2, full=True)[1]
+        for matrix, ours in zip((A, powers), sums, strict=True):
+            squares = float(np.sum(least_squares(matrix, y)[1] ** 2))
+            if squares > 1e-46 * (y @ y):  # else r is negligible
+                assert_allclose(ours, squares, rtol=1e-15)
+
+
+def test_many_right_hand_sides_start_from_the_gram_matrix(kernels, monkeypatch, rng):
     monkeypatch.setattr(lane, "MOST_COLUMNS", 0)
     A, b = lsir.study.make_problem(1e4, 1, m=100, n=20, rng=rng).A, rng.normal(size=(100, 12))
     result, solver = lsir.solve(A, b), lsir.study.ExactSolver(A)
-    assert result.converged and result.iterations <= 1
+    assert result.converged and (result.iterations <= 1 or kernels == "numpy")
     for x, r, column in zip(result.x.T, result.r.T, b.T, strict=True):
         truth = solver.solve(column)
         assert truth[0].ulps(x).max() <= 1 and truth[1].ulps(r).max() <= 1

@@ -51,6 +51,21 @@ def test_a_pass_is_as_accurate_as_the_error_bound_assumes(name, length, shape, w
     assert np.all(abs(total(g) - true_r * weights @ exact(A)) <= roundoff(length) * abs(b) @ A)
 
 
+@pytest.mark.parametrize("weighted", [False, True])
+@pytest.mark.parametrize("order", "CF")
+@pytest.mark.parametrize("dtype", ["f4", "f8"])
+@pytest.mark.parametrize("shape", [(1, 1), (7, 3), (2001, 2), (300, 9)])
+def test_the_moments_have_two_words_in_any_units(shape, dtype, order, weighted, rng):
+    m, n = shape
+    A = np.array(rng.uniform(0.9, 1, shape) * 10 ** rng.uniform(-20, 20, n), dtype, order=order)
+    b, w = rng.uniform(size=(2, m)), rng.uniform(0, 2, m if weighted else 0)
+    gram, projections, [squares] = kernel("moments", A.dtype)(A, b, w)
+    WA = exact(A) * (exact(w)[:, None] if weighted else 1)
+    for ours, truth in (gram, exact(A).T @ WA), (projections, exact(b) @ WA):
+        assert np.all(abs(total(ours) - truth) <= roundoff(2) * truth)
+    np.testing.assert_allclose(squares, np.sum(b * b * (w if weighted else 1), axis=1), 1e-14)
+
+
 def test_small_rows_keep_their_own_accuracy(rng):
     A = rng.normal(size=(20, 4)) * np.geomspace(1, 1e-200, 20)[:, None]
     x = rng.normal(size=(1, 4))

@@ -17,6 +17,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 import lsir
 from lsir._kernels import threads
 from lsir._solver.kinds import dense
+from lsir.study import exact_solution
 
 LARGE_PROBLEM = """
 import os, sys, warnings
@@ -190,3 +191,13 @@ def test_many_right_hand_sides_share_the_passes(kernels, monkeypatch, rng):
     x = lsir.solve(A, b).x
     assert len(passes) <= 4
     np.testing.assert_array_max_ulp(x[:, 37], lsir.solve(A, b[:, 37]).x, 1)
+
+
+@pytest.mark.parametrize("kernels", ["compiled"], indirect=True)
+@pytest.mark.parametrize("n", [3, 20])
+def test_a_narrow_matrix_is_read_twice(n, kernels, small_blocks, capsys, rng):
+    A, b = dense_problem(500, n, 1e3, rng)
+    result = lsir.solve(A, b, progress=True)
+    assert capsys.readouterr().err.count("\n") == 2  # a line for each pass
+    x, r = exact_solution(A, b)
+    assert x.ulps(result.x).max() <= 1 and r.ulps(result.r).max() <= 1

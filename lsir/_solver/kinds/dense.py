@@ -98,7 +98,7 @@ class Dense(Matrix):
 
 def cholesky_route(system: System) -> Factor | None:
     """Cholesky of the Gram matrix, which scaling has already formed."""
-    R = cholesky(system.gram)
+    R = cholesky(system.gram[0])
     if R is None or R.R.diagonal().min() * GRAM_LIMIT < 0.5:  # a small pivot shows κ > limit
         return None
     factor = triangular(system, R, "cholesky", GRAM_LIMIT)
@@ -108,7 +108,7 @@ def cholesky_route(system: System) -> Factor | None:
 def pivoted_route(system: System) -> Factor | None:
     """Cholesky with pivoting, for a large A whose columns are clearly dependent or clearly not."""
     n, norms = system.n, system.unit_norms
-    gram = system.gram / norms / norms[:, None]
+    gram = system.gram[0] / norms / norms[:, None]
     R, order, rank, _ = lapack.dpstrf(gram.T, tol=GRAM_NULL**2)
     if n <= SMALL or rank == n or R[rank - 1, rank - 1] < 1e-3:
         return None
@@ -122,7 +122,7 @@ def pivoted_route(system: System) -> Factor | None:
         return x / norms
 
     parts = deflated(inverse, qr(null, mode="economic")[0].T, norms)
-    largest = strength(lambda v: v @ system.gram, norms)
+    largest = strength(lambda v: v @ system.gram[0], norms)
     return Factor("cholesky", inverse, largest, 0, norms, GRAM_LIMIT, lambda _: parts)
 
 

@@ -1,7 +1,8 @@
 """The book's figures. They need Matplotlib, which the extra ``lsir[plots]`` installs."""
 
+from .conditions import condition_map
 from .curves import convergence_curves
-from .maps import Panel, condition_map, grid_maps, sweep_maps
+from .maps import Panel, grid_maps, sweep_maps
 from .style import METHODS, use_style
 from .tree import decision_tree
 

@@ -1,4 +1,4 @@
-"""Maps over κ and the residual: of the results on a grid, and of where a condition holds."""
+"""Maps of results over a grid of problems, with one colour scale for all panels."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -6,14 +6,12 @@ from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, Normalize, PowerNorm
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
-from numpy.typing import ArrayLike
 
 from ..._refinement.checks import require_choice, require_count
 from ..._refinement.precisions import PRECISIONS, named_type, unit_roundoff
@@ -21,16 +19,7 @@ from ..._refinement.types import Array
 from .. import theory
 from ..problems import Grid
 from ..sweeps import Sweep
-from ._cells import (
-    BOUNDARY,
-    FAILED,
-    HATCH,
-    draw_boundary,
-    draw_cells,
-    holds,
-    label_axes,
-    power_of_ten,
-)
+from ._cells import BOUNDARY, FAILED, HATCH, draw_boundary, draw_cells, label_axes
 from .style import METHODS
 
 # It stops short of the darkest blue, which could be taken for a failed cell.
@@ -149,29 +138,6 @@ def sweep_maps(
         panels = [replace(p, title=title) for p, title in zip(panels, titles, strict=True)]
     errors = quantity.endswith("error")
     return grid_maps(panels, QUANTITIES[quantity], errors=errors, columns=columns)
-
-
-def condition_map(
-    condition: Callable[[Array, Array], Array],
-    kappas: ArrayLike,
-    rhos: ArrayLike,
-    *,
-    ax: Axes | None = None,
-) -> Axes:
-    """Show ``condition(kappa, rho)``: white where it is below one, black elsewhere.
-
-    Each cell is numbered with the nearest power of ten. Without `ax`, a figure is made.
-    """
-    kappa, rho = np.meshgrid(np.asarray(kappas, float), np.asarray(rhos, float), indexing="ij")
-    values = np.broadcast_to(condition(kappa, rho), kappa.shape)
-    if ax is None:
-        ax = plt.subplots(figsize=(5.6, 5.4), layout="constrained")[1]
-    colours = np.where(holds(values)[..., None], 1.0, FAILED)
-    texts = np.vectorize(power_of_ten)(values, 0)
-    draw_cells(ax, colours, texts, hatched=np.zeros(values.shape, bool))
-    draw_boundary(ax, values)
-    label_axes(ax, kappa[:, 0], rho[0], r"\rho")
-    return ax
 
 
 def _failed(panel: Panel) -> Array:
