@@ -75,7 +75,7 @@ def memory():
     ]
 
 
-def beside_peers(cases, rounds=7):
+def beside_peers(cases, rounds=11):
     results = {}
     for name, (make, *sizes) in cases.items():
         solvers, exact, size = make(np.random.default_rng(0), *sizes)
@@ -114,7 +114,7 @@ PARTS = {
     "ill_conditioned": lambda: [case(200_000, 100, 1e10)],
     "everyday": lambda: beside_peers(everyday.DENSE),
     "sparse": lambda: beside_peers(everyday.SPARSE),
-    "tenfold": lambda: beside_peers(everyday.TENFOLD, rounds=3),
+    "tenfold": lambda: beside_peers(everyday.TENFOLD, rounds=5),
     "first_call": first_call,
     "memory": memory,
 }

@@ -180,7 +180,9 @@ def triangular(system: System, factor: Triangular, method: str, limit: float) ->
         largest, smallest = float(values[0]), float(values[-1])
         reach = np.sqrt(values**-4 @ V**2)
     else:
-        largest = strength(lambda v: (v @ R.T) @ R, norms)
+        # NumPy's products would wake a second pool of threads, while SciPy's still spins.
+        times_R = partial(blas.dtrmm, 1.0, R)
+        largest = strength(lambda v: times_R(times_R(v.T), trans_a=True).T, norms)
         smallest, reach = weakness(inverse, norms)
     smallest *= bool(R.diagonal().all())
     return Factor(method, inverse, largest, smallest, reach, limit, split, R=R)
