@@ -94,7 +94,7 @@ def test_a_change_to_the_arithmetic_is_never_served_from_the_cache(tmp_path):
     """
     assert run(script, prelude="", cwd=tmp_path) == ["2.0"]
     words = package / "_refinement" / "words.py"
-    words.write_text(words.read_text("utf-8").replace("s = a + b", "s = a - b"), "utf-8")
+    words.write_text(words.read_text("utf-8").replace("s = a + b", "s = a * b"), "utf-8")
     assert run(script, prelude="", cwd=tmp_path) != ["2.0"]
 
 
