@@ -129,7 +129,8 @@ class Translator(LaTeXTranslator):
         super().visit_image(node)
 
     def visit_table(self, node):
-        self.impose("table", self.number("table", node))
+        # A table that continues on another page shows its number there, even if it has none.
+        self.impose("table", self.number("table", node) or r"\unskip")
         rows = list(node.findall(nodes.row))
         if len(rows) > MOST_ROWS_UNBROKEN:
             node["classes"].append("longtable")
