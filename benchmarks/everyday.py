@@ -24,19 +24,19 @@ def quietly(A, b):
         return lsir.solve(A, b).x
 
 
-def dense(rng, m, n, front=lambda A, b: lsir.solve(A, b).x):
-    A, b = dense_problem(m, n, KAPPA, rng)
+def dense(rng, m, n, kappa=KAPPA, front=lambda A, b: lsir.solve(A, b).x):
+    A, b = dense_problem(m, n, kappa, rng)
     solvers = {"numpy": lambda: np.linalg.lstsq(A, b)[0], "lsir": lambda: front(A, b)}
     return solvers, reference_solution(A, b), A.nbytes
 
 
 def lstsq(rng, m, n):
-    return dense(rng, m, n, lambda A, b: lsir.lstsq(A, b)[0])
+    return dense(rng, m, n, KAPPA, lambda A, b: lsir.lstsq(A, b)[0])
 
 
-def polyfit(rng, m, degree):
+def polyfit(rng, m, degree, interval=(0, 1)):
     # Copies of the points leave the exact fit as it is.
-    x = rng.uniform(size=min(m, 10_000))
+    x = rng.uniform(*interval, min(m, 10_000))
     y, copies = np.sin(3 * x) + 0.01 * rng.normal(size=len(x)), m // len(x)
     V = to_mp(x)[:, None] ** np.arange(degree, -1, -1)
     exact = study.ExactVector(np.array(list(mp.lu_solve((V.T @ V).tolist(), list(V.T @ y)))))
@@ -129,6 +129,8 @@ DENSE = {
     "100×5": (dense, 100, 5),
     "lstsq, 100×5": (lstsq, 100, 5),
     "polyfit, degree 3, 100 points": (polyfit, 100, 3),
+    "the same on years, 1990 to 2020": (polyfit, 100, 3, (1990, 2020)),
+    "100×5, κ = 1e8": (dense, 100, 5, 1e8),
     "1,000×10": (dense, 1000, 10),
     "10,000×10": (dense, 10_000, 10),
     "50,000×10": (dense, 50_000, 10),

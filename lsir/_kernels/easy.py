@@ -1,8 +1,8 @@
 """The compiled lane: the whole of a small, well-conditioned solve, by the rules of `promise`.
 
-It refines in n dimensions, as `solve_normal` does, and confirms x by a pass. It leaves anything
-doubtful to the general solver, and since it does not scale, that includes data far from one.
-Its limit on κ is so low that rounding x cannot spoil the fit, which is all that `check` asks.
+It inverts the Gram matrix in two words, which contracts by u²κ², and confirms x by a pass.
+It leaves anything doubtful to the general solver, and since it does not scale, that includes
+data far from one. Its limit on κ keeps rounding from spoiling the fit, as `check` asks.
 """
 
 from inspect import isfunction
@@ -11,22 +11,23 @@ from typing import NamedTuple
 import numpy as np
 
 from .._refinement.types import Array
+from .._refinement.words import split, two_product
 from .._solver import promise
 from . import tiles
 from .lanes import LANES, add_product, add_words, load, normalise, repeat, store, widen
-from .tiles import ONE, THREE, TWO, Like, Rows, Space, inlined, kernel_part
+from .tiles import THREE, TWO, Like, Rows, Space, inlined, kernel_part
 
 RANGE = 2.0**100  # of the norms of b and of A's columns
 ROUNDOFF = promise.roundoff(2), promise.roundoff(3)
 
-for _rule in filter(isfunction, vars(promise).values()):
-    kernel_part(_rule)
+for _function in split, two_product, *filter(isfunction, vars(promise).values()):
+    kernel_part(_function)
 
 
 class State(NamedTuple):
-    """Each array but the last has a row for each word, and LANES entries to spare."""
+    """Each array but the last has a row for each word. Vectors are padded to whole registers."""
 
-    gram: Array  # AᵀWA, with its rows end to end
+    gram: Array  # AᵀWA, with its padded rows end to end
     minus_Z: Array  # minus its inverse, likewise
     minus_x: Array
     minus_dx: Array
@@ -36,26 +37,28 @@ class State(NamedTuple):
 
 
 @kernel_part
-def _invert(state: State, unit: Array, Z: Array) -> bool:
-    """Scale the Gram matrix to a `unit` diagonal, and invert that if it can be done."""
-    n, gram, norms = len(Z), state.gram, state.norms
-    for i in range(n):
-        norms[i] = np.sqrt(gram[0, i * n + i])
-        for j in range(i + 1):
-            unit[i, j] = unit[j, i] = Z[i, j] = Z[j, i] = gram[0, i * n + j] / (norms[i] * norms[j])
-    for i in range(n):  # Gauss-Jordan, which without pivoting amounts to Cholesky and R⁻¹R⁻ᵀ
-        if not (Z[i, i] > 0 and 1 / RANGE < norms[i] < RANGE):
+def _invert(state: State, width: int) -> bool:
+    """By Gauss-Jordan elimination, which without pivoting amounts to Cholesky and R⁻¹R⁻ᵀ."""
+    M, norms, shrink = state.minus_Z, state.norms, state.minus_dx
+    for at in range(0, M.shape[1], LANES):
+        store(M, at, load(state.gram, at, TWO))
+    for i, top in enumerate(range(0, M.shape[1], width)):
+        pivot, norms[i] = M[0, top + i], np.sqrt(state.gram[0, top + i])
+        if not (pivot > 0 and 1 / RANGE < norms[i] < RANGE):
             return False
-        shrink, Z[i, i] = 1 / Z[i, i], 1
-        for j in range(n):
-            Z[i, j] *= shrink
-        for row in range(n):
-            if row != i:
-                share, Z[row, i] = Z[row, i], 0
-                for j in range(n):
-                    Z[row, j] -= share * Z[i, j]
-    for i, j in np.ndindex(n, n):
-        state.minus_Z[0, j * n + i] = -Z[i, j] / (norms[i] * norms[j])
+        shrink[0, 0] = -1 / pivot  # and a step of Newton's method gives its second word
+        product, error = two_product(shrink[0, 0], pivot)
+        shrink[1, 0] = shrink[0, 0] * (1 + product + error + shrink[0, 0] * M[1, top + i])
+        M[0, top + i], M[1, top + i] = 1, 0
+        for j in range(top, top + width, LANES):
+            scaled = add_product(widen(TWO, ()), load(M, j, TWO), repeat(shrink, 0, TWO))
+            store(M, j, normalise(scaled))
+        for row in range(0, M.shape[1], width):
+            if row != top:
+                share, M[0, row + i], M[1, row + i] = repeat(M, row + i, TWO), 0, 0
+                for j in range(0, width, LANES):
+                    total = add_product(load(M, row + j, TWO), load(M, top + j, TWO), share)
+                    store(M, row + j, normalise(total))
     return True
 
 
@@ -82,9 +85,10 @@ def _largest_eigenvalue(M: Array, row_norms: Array, v: Array) -> float:
 
 @inlined
 def _add_product(total: Like, M: Array, i: int, v: Array, n: int) -> Like:
-    """total + (Mv)[i : i + LANES], for an M with its columns end to end."""
+    """total + (Mv)[i : i + LANES], for a symmetric M."""
+    width = -(-n // LANES) * LANES
     for j in range(n):
-        total = add_product(total, load(M, j * n + i, total), repeat(v, j, total))
+        total = add_product(total, load(M, j * width + i, total), repeat(v, j, total))
     return normalise(total)
 
 
@@ -93,40 +97,32 @@ def _correction(state: State) -> float:
     """Find δx = Zg, and return its energy."""
     n = len(state.norms)
     for i in range(0, n, LANES):
-        store(state.minus_dx, i, _add_product(widen(ONE, ()), state.minus_Z, i, state.g, n))
+        store(state.minus_dx, i, _add_product(widen(TWO, ()), state.minus_Z, i, state.g, n))
     return -_dot(state.minus_dx, 0, state.g, 0, n)
 
 
 @inlined
 def _correct(state: State) -> None:
     for i in range(0, len(state.norms), LANES):
-        total = add_words(load(state.minus_x, i, THREE), load(state.minus_dx, i, ONE))
+        total = add_words(load(state.minus_x, i, THREE), load(state.minus_dx, i, TWO))
         store(state.minus_x, i, normalise(total))
 
 
 @kernel_part
-def _solve_normal(state: State, steps: int) -> float:
-    """Refine the solution of AᵀWAx = c, and return the energy of the last correction."""
-    n = len(state.norms)
-    for _ in range(steps):
-        for i in range(0, n, LANES):
-            store(state.g, i, _add_product(load(state.c, i, TWO), state.gram, i, state.minus_x, n))
-        energy = _correction(state)
-        _correct(state)
-    return energy
-
-
-@kernel_part
 def _refine(
-    rows: Rows, b: Array, r: Array, state: State, space: Space, rule: tuple[int, float, float]
+    rows: Rows, b: Array, r: Array, state: State, space: Space, smallest: float, eps: float
 ) -> tuple[int, int, float, float, float, float]:
     """The loop of `iteration`. Returns the steps or -1, the words, the error, ‖b‖, ‖x‖ and ‖r‖."""
-    (gram_steps, smallest, eps), norms, minus_x, g = rule, state.norms, state.minus_x, state.g
+    norms, minus_x, g = state.norms, state.minus_x, state.g
     n, words, lowest = len(norms), 2, np.inf
     minus_x.fill(0)
     tiles.residual_pass(rows, minus_x, b, r[:0], state.c, space, True, TWO)
     b_norm = np.sqrt(state.c[0, n])
-    _solve_normal(state, gram_steps)
+    for _ in range(2):  # solve the normal equations, and refine once without a pass
+        for i in range(0, n, LANES):
+            store(g, i, _add_product(load(state.c, i, TWO), state.gram, i, minus_x, n))
+        _correction(state)
+        _correct(state)
     for step in range(1, 12):
         if words == 2:
             tiles.residual_pass(rows, minus_x, b, r, g, space, True, TWO)
@@ -176,8 +172,9 @@ def solve_all(data: Rows, options: tuple[float, ...], answer: tuple[Array, ...])
     limit, eps, data_u, errors_only, absolute_sigma = options
     (count, m, k), n, groups = b.shape, x.shape[1], w.shape[2]
     unit, Z, ones, norms = np.empty((n, n)), np.empty((n, n)), np.ones((1, n)), np.empty(n)
-    matrices, vectors = np.zeros((3, n * n + LANES)), np.zeros((4, 3, n + LANES))
-    state = State(matrices[:2], matrices[2:], vectors[0], vectors[1], vectors[2], vectors[3], norms)
+    width = -(-n // LANES) * LANES
+    matrices, vectors = np.zeros((2, 2, n * width)), np.zeros((4, 3, n + LANES))
+    state = State(matrices[0], matrices[1], vectors[0], vectors[1], vectors[2], vectors[3], norms)
     space = tiles.workspace(A[0], n, 1)
     table[:, :, 0], solved = np.nan, 0
     for s, group in np.ndindex(count, groups):
@@ -186,25 +183,19 @@ def solve_all(data: Rows, options: tuple[float, ...], answer: tuple[Array, ...])
         for i in range(len(weights)):
             equations -= weights[i, 0] == 0
         tiles.gram_pass(rows, space, state.gram)
-        if not _invert(state, unit, Z):
+        if not _invert(state, width):
             continue
+        for i, j in np.ndindex(n, n):  # for columns of norm one
+            unit[i, j] = state.gram[0, i * width + j] / (norms[i] * norms[j])
+            Z[i, j] = -state.minus_Z[0, i * width + j] * (norms[i] * norms[j])
         largest = np.sqrt(_largest_eigenvalue(unit, reach, state.g))
         smallest = 1 / np.sqrt(_largest_eigenvalue(Z, reach, state.g))
         if not largest <= limit * smallest:
             continue
-        sound, gram_steps = True, promise.gram_steps(largest / smallest)
-        for j in range(spread.shape[1]):  # Z becomes the refined inverse, unscaled
-            state.minus_x.fill(0)
-            state.c.fill(0)
-            state.c[0, j] = 1
-            error = promise.energy_bound(_solve_normal(state, gram_steps + 1), 0.0)
-            sound &= error <= promise.NORM_SHARE * np.sqrt(-state.minus_x[0, j])
-            for i in range(n):
-                Z[i, j] = -state.minus_x[0, i]
 
-        for c in range(group, (k if groups == 1 else group + 1) if sound else 0):
+        for c in range(group, k if groups == 1 else group + 1):
             column, residual = b[s, :, c : c + 1], r[s, :, c : c + 1]
-            outcome = _refine(rows, column, residual, state, space, (gram_steps, smallest, eps))
+            outcome = _refine(rows, column, residual, state, space, smallest, eps)
             steps, words, error, b_norm, x_norm, r_norm = outcome
             bound = _round(state, error * promise.magnification(smallest), eps, x[s, :, c])
             in_range = bound >= 0 and (1 / RANGE < b_norm < RANGE or not column.any())
@@ -213,7 +204,8 @@ def solve_all(data: Rows, options: tuple[float, ...], answer: tuple[Array, ...])
                 continue
             variance = 1.0 if absolute_sigma else r_norm**2 / (equations - n)
             for i, j in np.ndindex(spread.shape[1:3]):
-                entry = (Z[i, i] if errors_only else (Z[i, j] + Z[j, i]) / 2) * variance
+                at = i * width + i if errors_only else max(i, j) * width + min(i, j)
+                entry = -state.minus_Z[0, at] * variance
                 spread[s, i, j, c] = np.sqrt(entry) if errors_only else entry
             if r_norm <= error:  # an exact fit
                 r_norm = 0.0

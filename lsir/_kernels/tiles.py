@@ -82,9 +82,10 @@ def _weighted(value: Like, w: Array, i: int, powers: int) -> Like:
 
 @kernel_part
 def gram_pass(rows: Rows, space: Space, gram: Array) -> None:
-    """The two words of AᵀWA, each with its rows end to end."""
+    """The two words of AᵀWA, each with its rows end to end. They may be padded."""
     (A, powers, scale, w), (tile, _, column, _) = rows, space
     n = scale.shape[1]
+    width = gram.shape[1] // n
     gram.fill(0)
     for top in range(0, len(A), column.shape[1]):
         height = min(column.shape[1], len(A) - top)
@@ -99,13 +100,13 @@ def gram_pass(rows: Rows, space: Space, gram: Array) -> None:
                 for i in range(0, height, LANES):
                     a = load(column, i, TWO)
                     total = _add_entry(total, tile, i * n + other * LANES, a, powers)
-                (high, low), at = lanes.sum_lanes(total), np.uintp(j * n + other)
+                (high, low), at = lanes.sum_lanes(total), np.uintp(j * width + other)
                 high, error = two_sum(gram[0, at], high)
                 gram[0, at], gram[1, at] = two_sum(high, gram[1, at] + low + error)
     for j in range(n):
         for other in range(j):
-            gram[0, other * n + j] = gram[0, j * n + other]
-            gram[1, other * n + j] = gram[1, j * n + other]
+            gram[0, other * width + j] = gram[0, j * width + other]
+            gram[1, other * width + j] = gram[1, j * width + other]
 
 
 @kernel_part

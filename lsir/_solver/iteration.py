@@ -88,7 +88,8 @@ def solve_normal(system: System, factor: Factor, c: Words) -> tuple[Words, Array
     if len(system.gram) == 1 or not (factor.trusted and factor.cond <= GRAM_LIMIT):
         return x, np.inf
     gram, x = SlicedMatrix(Dense([word.copy() for word in system.gram]), 2), [*x, 0 * x[0]]
-    for _ in range(promise.gram_steps(factor.cond)):
+    gain = 2.0**-53 * factor.cond**2  # of each step
+    for _ in range(int(np.log(2.0**-96) / np.log(gain)) + 1):
         g = gram.difference(c, x)[0]
         x = normalise(add(x, dx := factor.inverse(g)))
     return x, np.vecdot(g, dx)

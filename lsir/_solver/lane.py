@@ -12,7 +12,7 @@ import numpy as np
 from .. import _kernels
 from .._kernels.threads import thread_count
 from .._refinement.types import Array, DType
-from .factor import GRAM_LIMIT
+from .factor import GRAM_LIMIT, QR_LIMIT
 from .inputs import Data
 from .problem import answer_type, data_roundoff
 from .promise import Wanted
@@ -32,8 +32,11 @@ def attempt(data: Data, wanted: Wanted) -> tuple[Answer, bool] | None:
     given, (*stack, m, n), k = data.A.for_lane(), data.A.shape, data.b.shape[-1]
     if given is None or wanted.progress or wanted.rank_tolerance or not data.b.size:
         return None
-    (A, powers), (dtype, *limits) = given, _limits(data.A.dtype, data.b.dtype)
     count, groups = prod(stack), 1 if data.w is None else data.w.shape[-1]
+    # The inverse is good to u²κ², which is too little for a covariance if κ is large. And the
+    # `method` that one `solve` reports should not depend on whether Numba is loaded.
+    cautious = bool(wanted.spread) or (wanted.r and count == groups == 1)
+    (A, powers), (dtype, *limits) = given, _limits(data.A.dtype, data.b.dtype, cautious)
     small = powers or m * n * max(n, 2) <= MOST_WORK
     if not (small and 0 < n <= min(m, MOST_COLUMNS) and dtype.kind == "f"):
         return None
@@ -78,10 +81,12 @@ def attempt(data: Data, wanted: Wanted) -> tuple[Answer, bool] | None:
 
 
 @cache
-def _limits(A: DType, b: DType) -> tuple[DType, float, float, float]:
+def _limits(A: DType, b: DType, cautious: bool) -> tuple[DType, float, float, float]:
     """The type of the answer, the most that κ may be, eps, and the roundoff of the data."""
-    dtype, limit = answer_type(A, b), min(GRAM_LIMIT, 0.25 / rank_tolerance(A))
-    return dtype, limit, float(np.finfo(dtype).eps), data_roundoff(A, b)
+    dtype = answer_type(A, b)
+    eps = float(np.finfo(dtype).eps)
+    limit = min(GRAM_LIMIT if cautious else QR_LIMIT, 0.25 / rank_tolerance(A), 0.1 / eps)
+    return dtype, limit, eps, data_roundoff(A, b)
 
 
 def _doubles(array: Array, count: int) -> Array:

@@ -66,11 +66,6 @@ def too_noisy(noise: Real, allowed: Real) -> Real:
     return 8 * noise > allowed
 
 
-def gram_steps(cond: float) -> int:
-    """How many steps on a Gram matrix of two words reach its limit, if each gains uκ²."""
-    return int(np.log(2.0**-96) / np.log(2.0**-53 * cond**2)) + 1
-
-
 def magnification(smallest: float) -> float:
     """‖x - x*‖ is at most this times the energy norm of the error."""
     # 2 for columns of norm 1/2, and 2 for σmin being an estimate

@@ -228,7 +228,7 @@ def test_the_lane_takes_easy_problems_and_no_others(kernels, monkeypatch, rng):
         return honest(problem, wanted)
 
     general, A = [], rng.normal(size=(5, 20, 3))
-    A[2, :, 2] = A[2, :, 1] + 1e-9 * A[2, :, 2]
+    A[2, :, 2] = A[2, :, 1] + 1e-13 * A[2, :, 2]
     b = np.array(
         [A[0, :, 0] ** 2, 0 * A[1, :, 0], A[2, :, 0] ** 2, A[3, :, 0], 1e200 * A[4, :, 0] ** 2]
     )
@@ -236,3 +236,24 @@ def test_the_lane_takes_easy_problems_and_no_others(kernels, monkeypatch, rng):
     result = lsir.solve(A, b)
     assert len(general) == (2 if kernels == "lane" else 5) and result.method == "cholesky+qr"
     assert list(result.x[3]) == [1, 0, 0] and not (result.x[1].any() or result.r[[1, 3]].any())
+
+
+@pytest.mark.parametrize("kappa", [1e6, 1e8, 1e10])
+@pytest.mark.parametrize("n", [2, 8, 9, 17])
+def test_the_lane_takes_ill_conditioned_stacks(n, kappa, kernels, rng):
+    grid = lsir.study.make_grid(kappas=[kappa], residual_norms=[1, 1e-9], m=3 * n, n=n, rng=rng)
+    problems = grid.problems[0]
+    result = lsir.solve([each.A for each in problems], [each.b for each in problems])
+    assert result.converged and (result.method == "cholesky" or kernels != "lane")
+    for each, x, r, bound in zip(problems, result.x, result.r, result.error_bound, strict=True):
+        assert each.x.ulps(x).max() <= 1 and each.r.ulps(r).max() <= 1
+        assert each.x.error(x) <= bound
+    # The route of a single solve does not depend on the kernels.
+    assert lsir.solve(problems[0].A, problems[0].b).method == "qr" or kappa == 1e6
+
+
+@pytest.mark.parametrize("degree", [2, 3, 4])
+def test_a_polynomial_in_years(degree, rng):
+    years, y = rng.permutation(np.arange(1990.0, 2031)), rng.normal(size=41)
+    V = exact(years)[:, None] ** np.arange(degree, -1, -1)
+    assert ulps(lsir.polyfit(years, y, degree), least_squares(V, y)[0]) <= 1
