@@ -1,4 +1,4 @@
-"""The compiled lane: the whole of a small, well-conditioned solve, by the rules of `promise`.
+"""The compiled lane: the whole of a small solve of full rank, by the rules of `promise`.
 
 It inverts the Gram matrix in two words, which contracts by u²κ², and confirms x by a pass.
 It leaves anything doubtful to the general solver, and since it does not scale, that includes

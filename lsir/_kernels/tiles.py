@@ -159,11 +159,12 @@ def residual_pass(
 
 
 def block_pass(rows: Rows, minus_x: Array, b: Array, r: Array, g: Array, like: Like) -> None:
-    A, _, scale, w = rows
+    A, _, scale, w = rows  # a literal zero lets the compiler drop the code for powers
     space = workspace(A, A.shape[1], b.shape[1])
     residual_pass((A, 0, scale, w), minus_x, b, r, g, space, False, like)
 
 
 def block_gram(rows: Rows, gram: Array) -> None:
     A, _, scale, w = rows
-    gram_pass((A, 0, scale, w), workspace(A, A.shape[1], 8), gram)
+    space = workspace(A, A.shape[1], 8)  # the tall tile that many right-hand sides get
+    gram_pass((A, 0, scale, w), space, gram)

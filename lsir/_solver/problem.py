@@ -153,7 +153,7 @@ class Problem:
         return max(FACTOR_BLOCK // n, 8 * n)
 
     def run(self, task: Callable[[Problem], T], combine: Callable[[T, T], T], label: str) -> T:
-        """A pass in plain double precision."""
+        """A pass by blocks of that height."""
         return self.A.run(self, Pass(task, combine, label, self.height, taken() or 1))
 
     def __getitem__(self, rows: slice | Array) -> Problem:

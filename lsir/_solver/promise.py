@@ -13,7 +13,7 @@ Real: TypeAlias = Any  # a float, or an array with one for each right-hand side
 
 # An entry of r is negligible below the first of these times ‖r‖, or the second times ‖b‖.
 R_NEGLIGIBLE, B_NEGLIGIBLE = 2.0**-27, 2.0**-78
-# An error of this times ‖r‖ leaves ‖r‖ accurate; and z_ij in (AᵀA)⁻¹, beside √(z_ii z_jj).
+# An error of this times ‖r‖ moves ‖r‖, or z_ij in (AᵀA)⁻¹ beside √(z_ii z_jj), by as little.
 NORM_SHARE = 2.0**-54
 MOST_WORDS = 8  # with more, the squares of the errors would underflow
 

@@ -6,10 +6,12 @@ from rational import exact, total
 
 from lsir._kernels import kernel
 from lsir._refinement.words import normalise
-from lsir._solver.kinds.dense import Dense
+from lsir._solver.kinds.dense import Dense, truncated_solutions
 from lsir._solver.kinds.sparse import Sparse
-from lsir._solver.promise import roundoff
+from lsir._solver.problem import Problem
+from lsir._solver.promise import Wanted, roundoff
 from lsir._solver.sliced import SlicedMatrix
+from lsir._solver.system import scale
 
 
 def sliced(A, x, b, w, length, kind=lambda A: Dense([A])):
@@ -72,3 +74,12 @@ def test_small_rows_keep_their_own_accuracy(rng):
     b = x @ A.T
     r, _ = sliced(A, [x], b, None, 2)
     assert np.all(abs(exact(r) - (exact(b) - exact(x) @ exact(A).T)) <= 1e-30 * abs(A).sum(axis=1))
+
+
+@pytest.mark.parametrize("kind", [lambda A: Dense([A]), Sparse.of])
+@pytest.mark.parametrize("m", [20, 130, 1001])
+def test_qr_by_blocks_gives_numpys_solution(m, kind, small_blocks, rng):
+    A, b = rng.normal(size=(m, 4))[:, [0, 1, 2, 3, 3]] * [1, 2, 3, 4, 5], rng.normal(size=(m, 2))
+    system = scale(Problem(kind(A), b), Wanted())
+    x = np.ldexp(truncated_solutions(system)[0], system.x_powers).T
+    np.testing.assert_allclose(x, np.linalg.lstsq(A, b)[0], rtol=0, atol=1e-13)
