@@ -24,6 +24,7 @@ from .report import Answer, blank_arrays
 MOST_COLUMNS, MOST_WORK = 100, 2**24
 OVERHEAD = 2**11  # what the general solver spends on the smallest problem, in entries of a large
 SHARED = 2**18  # the work from which problems are shared among threads
+PIECE = 2**17  # about the most entries of b that a thread takes at a time
 DOUBLE = np.dtype(float)
 
 
@@ -56,15 +57,21 @@ def attempt(data: Data, wanted: Wanted) -> tuple[Answer, bool] | None:
     x, r, table, spread, reach = results = blank_arrays((count, m, n), k, DOUBLE, wanted)
 
     def solve_some(s: slice, c: slice) -> int:
-        some = A[s], powers, b[s, :, c], w[s, :, c] if groups > 1 else w[s]
-        own = np.empty(n) if s.start or c.start else reach
-        return kernel(some, options, (x[s, :, c], r[s, :, c], table[s, c], spread[s, ..., c], own))
+        """On copies of odd width: rows that lie a power of two apart would clash in the cache."""
+        some = A[s], powers, b[s, :, c].copy(), w[s, :, c].copy() if groups > 1 else w[s]
+        own_r, own_reach = np.empty_like(r[s, :, c]), np.empty(n) if s.start or c.start else reach
+        answer = x[s, :, c], own_r, table[s, c], spread[s, ..., c], own_reach
+        solved = kernel(some, options, answer)
+        r[s, :, c] = own_r
+        return solved
 
-    if work < SHARED or (threads := min(thread_count(), max(count, k))) == 1:
+    if work < SHARED or count == k == 1:
         solved = kernel((A, powers, b, w), options, results)
     else:
-        ends = np.linspace(0, max(count, k), threads + 1).astype(int)
-        cuts, whole = list(map(slice, ends[:-1], ends[1:])), [slice(None)] * threads
+        threads, length = thread_count(), max(count, k)
+        step = min(-(-length // threads), max(PIECE // m, n) | 1)
+        cuts = [slice(start, start + step) for start in range(0, length, step)]
+        whole = [slice(None)] * len(cuts)
         with ThreadPoolExecutor(threads) as pool:
             solved = sum(pool.map(solve_some, *((cuts, whole) if count >= k else (whole, cuts))))
 

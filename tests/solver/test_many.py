@@ -210,16 +210,20 @@ def test_many_right_hand_sides_start_from_the_gram_matrix(kernels, monkeypatch, 
         assert truth[0].ulps(x).max() <= 1 and truth[1].ulps(r).max() <= 1
 
 
-@pytest.mark.parametrize("stack", [(), (7,)])
-def test_sharing_among_threads_changes_nothing(stack, monkeypatch, rng):
+@pytest.mark.parametrize("piece", [1, 2**17])
+@pytest.mark.parametrize("stack", [(), (2,), (11,)])
+def test_sharing_among_threads_changes_nothing(stack, piece, monkeypatch, rng):
     A, b = rng.normal(size=(*stack, 9, 2)), rng.integers(0, 255, (*stack, 9, 5), dtype="u1")
     w = rng.uniform(size=b.shape)
     alone = lsir.solve(A, b, weights=w)
+    covariance = alone.covariance()
     monkeypatch.setattr(lane, "SHARED", 0)
-    monkeypatch.setattr(lane, "thread_count", lambda: 3)
+    monkeypatch.setattr(lane, "PIECE", piece)
+    monkeypatch.setattr(lane, "thread_count", lambda: 2)
     shared = lsir.solve(A, b, weights=w)
     assert_array_equal(shared.x, alone.x)
     assert_array_equal(shared.r, alone.r)
+    assert_array_equal(shared.covariance(), covariance)
 
 
 def test_the_lane_takes_easy_problems_and_no_others(kernels, monkeypatch, rng):
