@@ -11,10 +11,9 @@ import numpy as np
 
 from .._refinement.types import Array
 from .._refinement.words import Words, add, add_words, normalise
-from . import promise
 from .factor import GRAM_LIMIT, Factor
 from .kinds.dense import Dense
-from .promise import MOST_WORDS, magnification, roundoff, too_noisy
+from .promise import MOST_WORDS, energy_bound, magnification, noise_scale, roundoff, too_noisy
 from .sliced import SlicedMatrix
 from .spectrum import probes
 from .system import System
@@ -52,10 +51,10 @@ def converge(
         dx = factor.inverse(g)
 
         r_norm, x_norm = np.sqrt(squares), np.sqrt(np.vecdot(x[0], x[0]))
-        sizes = promise.noise_scale(system.n, b_norm, x_norm, r_norm, factor.smallest)
+        sizes = noise_scale(system.n, b_norm, x_norm, r_norm, factor.smallest)
         if may_be_exact := words == MOST_WORDS and c is None:
             sizes = sizes * ~system.is_exact(x, g, squares, roundoff(words) * sizes)
-        error = promise.energy_bound(np.vecdot(g, dx), roundoff(words) * sizes)
+        error = energy_bound(np.vecdot(g, dx), roundoff(words) * sizes)
         now = Iterate(x, g, r, r_norm, error, step, words)
 
         # The stopping rule.

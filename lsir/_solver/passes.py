@@ -11,7 +11,7 @@ from .._kernels.threads import thread_count
 from .._refinement.types import Array
 from .._refinement.words import Words, add_words, normalise
 from .problem import Matrix, Pass, Problem
-from .real_form import real_block, user_vectors
+from .real_form import real_block, single_words, user_vectors
 from .sliced import SlicedMatrix
 
 # Entries of A in one block: within the cache for slicing, and enough to hide
@@ -83,8 +83,8 @@ class _Task:
         k, m, top, length = len(self.x[0]), A.shape[0], rows.start * rows.A.parts, self.length
         b = b if self.with_b else [np.zeros((k, m))]
         r = np.empty((k, 0)) if self.r_out is None else self.r_out[:, top : top + m]
-        one_word = len(A.words) == len(b) == len(w or [0]) == 1
-        if self.compiled and one_word and (kernel := _kernels.kernel("residuals", A.dtype, length)):
+        suits = self.compiled and single_words(A, b, w)
+        if suits and (kernel := _kernels.kernel("residuals", A.dtype, length)):
             g = kernel(A.words[0], scale, self.x, b[0], w[0] if w else np.empty(0), r)
             return Residuals(list(g[:, :, :-1]), g[0, :, -1])
         memo = self.memo if m == self.m else {}

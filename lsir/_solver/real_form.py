@@ -73,3 +73,8 @@ def real_block(rows: Problem) -> tuple[Matrix, Words, Words | None]:
     if A.parts == 2:
         A, w = A.real_form(), None if w is None else [np.repeat(word, 2) for word in w]
     return A, real_vectors(rows.b, rows.A), w
+
+
+def single_words(A: Matrix, b: Words, w: Words | None) -> bool:
+    """Whether a real block has one word for each entry, as the compiled kernels need."""
+    return len(A.words) == len(b) == 1 and (w is None or len(w) == 1)

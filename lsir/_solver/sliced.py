@@ -98,7 +98,7 @@ class SlicedMatrix:
     def difference(self, b: Words, x: Words) -> Words:
         """b - Ax."""
         product = [word * -self._row_sizes for word in self._product(x, False, b[0].shape[1])]
-        return normalise(add_words(product, b[: self.length]))
+        return normalise(add_words(product, b))
 
     def residuals(self, x: Words, b: Words, w: Words | None) -> tuple[Array, Words]:
         """r = b - Ax, rounded, and the words of AᵀWr."""

@@ -14,7 +14,7 @@ from .._refinement.words import Words, add_words, normalise
 from .passes import Scaled, Scaling, weigh
 from .problem import Problem, T
 from .promise import Wanted
-from .real_form import observed, real_block
+from .real_form import observed, real_block, single_words
 
 ZERO = -4000  # stands for the exponent of zero: below that of any product of doubles
 NARROW = 20  # up to about this n, a Gram matrix of two words is worth its cost
@@ -106,11 +106,11 @@ def _moments(scaling: Scaling | None, two_words: bool, rows: Problem) -> tuple[W
     if scaling:
         A, b = scaling.weighted(rows)
     else:
-        A, (b, *b_rest), w = real_block(rows)
-        suits = two_words and not (b_rest or A.words[1:] or (w and w[1:]))
+        A, b_words, w = real_block(rows)
+        suits = two_words and single_words(A, b_words, w)
         if suits and (kernel := _kernels.kernel("moments", A.dtype)):
-            return kernel(A.words[0], b, w[0] if w else np.empty(0))
-        A, b = weigh(A.with_words([A.words[0].astype(float, copy=False)]), b, w)
+            return kernel(A.words[0], b_words[0], w[0] if w else np.empty(0))
+        A, b = weigh(A.with_words([A.words[0].astype(float, copy=False)]), b_words[0], w)
     gram, projections = A.products(b)
     return [gram], [projections], [np.vecdot(b, b)]
 
