@@ -7,6 +7,7 @@ What is missing stays missing, no number is rounded, and the type of the numbers
     frames      pandas, polars and Arrow, whose nulls become NaN
     joining     one array from rows or columns of several types
     objects     entries that are Python objects
+    subnormals  finding them, where the processor would flush them to zero
     units       the unit of each column, and conversions
     axes        the labels of each container
     labels      the one check that labels agree, and matching by name

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .checks import ColumnTypeError, numpy_type, require_numeric
+from .subnormals import require_convertible
 from .types import Array, DType
 
 OBJECT_KINDS = "OUST"  # objects and text, which are judged entry by entry
@@ -25,6 +26,8 @@ def masked_as_nan(name: str, array: Array) -> Array:
     if not np.ma.is_masked(array):
         return np.asarray(array)
     _require_numbers_or_objects(name, array.dtype)
+    if numpy_type(array.dtype) != array.dtype:
+        require_convertible(name, [np.ma.compressed(array)])
     return np.ma.filled(as_floats(array), np.nan)
 
 
@@ -35,6 +38,7 @@ def stacked(name: str, parts: Sequence[Array]) -> Array:
     # NumPy's constant for a masked entry is a float64, whatever array it came from.
     typed = [part for part in parts if part is not np.ma.masked] or parts
     dtype = _common_type(name, typed)
+    require_convertible(name, (part for part in parts if part.dtype != dtype))
     values = np.stack([np.asarray(part) for part in parts], dtype=dtype, casting="unsafe")
     if any(map(np.ma.is_masked, parts)):
         return np.ma.array(values, mask=[np.ma.getmaskarray(part) for part in parts])

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from .checks import EntryError, EntryTypeError, gap_advice, numpy_type, require_numeric
+from .subnormals import require_convertible
 from .types import Array, DType
 
 Position = tuple[int, ...]
@@ -19,6 +20,7 @@ def from_objects(name: str, objects: Array, gaps: bool) -> Array:
     """A new array of numbers. With `gaps`, missing entries are NaN."""
     if objects.ndim == 0:
         raise TypeError(f"{name} must be an array of numbers, not {type(objects[()]).__name__}")
+    require_convertible(name, (each for each in objects.flat if isinstance(each, np.generic)))
     entries = np.empty(objects.shape, object)
     kinds = set()
     for position, entry in np.ndenumerate(objects):

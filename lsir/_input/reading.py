@@ -12,10 +12,11 @@ from .containers import evaluated, is_dask_array, is_instance, is_list, is_recor
 from .frames import read_frame
 from .joining import OBJECT_KINDS, as_floats, masked_as_nan, side_by_side, stacked
 from .objects import from_objects, would_round
+from .subnormals import require_convertible
 from .types import Array
 from .units import require_one_unit, with_one_unit
 
-__all__ = ["as_floats", "as_numbers", "as_real", "as_stored"]
+__all__ = ["as_floats", "as_numbers", "as_real", "as_stored", "expanded"]
 
 # The types that are taken as they are. Their letters would not do: other libraries reuse those.
 READY_TYPES = frozenset(np.dtype(letter).type for letter in "dfDFe?bBhHiIlLqQ")
@@ -34,7 +35,16 @@ def as_numbers(name: str, value: object, gaps: bool = False, row_axis: int | Non
     if type(value) is np.ndarray and value.dtype.type in READY_TYPES:
         return value
     array = as_stored(name, value, gaps, row_axis)
-    return np.asarray(array, numpy_type(array.dtype))
+    dtype = numpy_type(array.dtype)
+    if dtype != array.dtype:
+        require_convertible(name, [array])
+    return np.asarray(array, dtype)
+
+
+def expanded(name: str, sparse: Any) -> Array:
+    """The entries of a sparse array, zeros included."""
+    require_convertible(name, [sparse])  # SciPy adds each entry to a zero
+    return np.asarray(sparse.toarray())
 
 
 def as_stored(name: str, value: object, gaps: bool = False, row_axis: int | None = None) -> Array:
@@ -121,6 +131,8 @@ def _plain_list(name: str, items: Any) -> Array | None:
         if kinds == {float}:  # the common case, in which NumPy need not look for a type
             return np.fromiter(entries, float, len(entries)).reshape(shape)
         if all(issubclass(kind, SCALARS) for kind in kinds):
+            if len(kinds) > 1:
+                require_convertible(name, (e for e in entries if isinstance(e, np.generic)))
             return _read_array(name, _by_numpy(name, list(items)))
         if not all(issubclass(kind, list | tuple) for kind in kinds):
             return None

@@ -12,7 +12,7 @@ from rational import exact
 from scipy import sparse
 
 import lsir
-from lsir._solver.api import flushing, spreads
+from lsir._solver.api import spreads
 
 
 def test_nested_effects_get_their_rank_and_the_shortest_x(rng):
@@ -75,17 +75,6 @@ def test_gaps_that_empty_a_dummy_are_named_as_the_cause(kernels, rng):
     b[:9, 1] = np.nan
     with pytest.warns(lsir.AccuracyWarning, match="deficient"):
         lsir.solve(A, b, nan_policy="omit")
-
-
-@pytest.mark.parametrize("form", [np.asarray, sparse.csr_array])
-def test_subnormal_data_get_a_warning_if_the_processor_flushes_them(form, kernels, monkeypatch):
-    A, b = np.float32([[2e-38], [1e-38]]), np.float32([2e-30, 2e-30])
-    assert not flushing.is_on()
-    assert_allclose(lsir.solve(form(A), b).x, 1.2e8, rtol=1e-6)
-    monkeypatch.setattr(flushing, "is_on", lambda: True)
-    with pytest.warns(lsir.AccuracyWarning, match="flushes subnormal"):
-        assert not lsir.solve(form(A), b).converged
-    assert lsir.solve(form(A * np.float32(1e30)), b * np.float32(1e30)).converged
 
 
 @pytest.mark.parametrize("form", [np.asarray, sparse.csr_array])

@@ -7,7 +7,8 @@ import numpy as np
 from ..._input.checks import EntryError, not_finite, require_choice, require_finite, require_numeric
 from ..._input.containers import is_dask_array, is_instance, is_sparse, unwrapped
 from ..._input.labels import NO_COLUMNS, Columns, warn_if_contradicted
-from ..._input.reading import as_numbers
+from ..._input.reading import as_numbers, expanded
+from ..._input.subnormals import are_flushed
 from ..._input.types import Array
 from ..matrix.dense import Dense
 from ..matrix.matrix import Matrix
@@ -44,7 +45,7 @@ def _array(name: str, value: Any, gaps: bool, row_axis: int | None = None) -> Ar
         return checked(name, value, gaps)
     if is_sparse(value):
         require_numeric(name, value.dtype)
-        return value if name == "A" and value.ndim == 2 else value.toarray()
+        return value if name == "A" and value.ndim == 2 else expanded(name, value)
     if is_instance(value, "scipy.sparse.linalg", "LinearOperator"):
         raise TypeError(
             f"{name} is a LinearOperator, whose products cannot be formed in higher precision; "
@@ -123,6 +124,8 @@ def take_input(table: object, right: object, weights: object, nan_policy: str = 
     if not _all_plain(A, b, w):
         originals = zip((table, right, weights, nan_policy), given, strict=True)
         given = tuple(_as_it_came(original, read) for original, read in originals)
+        if is_sparse(A) and are_flushed():  # then our copy has dropped any subnormal entries
+            given = A, *given[1:]
 
     if not matrix.lazy:
         b = np.asarray(b)

@@ -8,7 +8,8 @@ from ..._input.axes import column_names, name_the_column
 from ..._input.checks import EntryError, not_finite, require_finite, require_numeric
 from ..._input.containers import is_sparse
 from ..._input.labels import Columns, aligned_rows, differences
-from ..._input.reading import as_numbers
+from ..._input.reading import as_numbers, expanded
+from ..._input.subnormals import require_convertible
 from ..._input.types import Array, DType
 from ..matrix.dense import Dense
 from ..matrix.floats import exact_words
@@ -34,7 +35,8 @@ def take_rows(given: Any, A_shape: tuple[int, ...], columns: Columns, omit: bool
     if is_sparse(given) and given.ndim == 2 and 0 not in given.shape:
         _require_shape(given, given.shape, A_shape, columns)
         return _sparse_rows(given, omit)
-    rows = as_numbers("rows", given.toarray() if is_sparse(given) else given, omit, row_axis=-2)
+    dense = expanded("rows", given) if is_sparse(given) else given
+    rows = as_numbers("rows", dense, omit, row_axis=-2)
     _require_shape(given, rows.shape, A_shape, columns)
     gaps = np.asarray(np.isnan(rows).any(axis=-1) if omit else np.zeros(rows.shape[:-1], bool))
     if gaps.any():
@@ -76,6 +78,7 @@ def _sparse_rows(given: Any, omit: bool) -> NewRows:
     from ..matrix.sparse import Sparse
 
     require_numeric("rows", given.dtype)
+    require_convertible("rows", [given])
     rows = Sparse.of(given)
     gaps = rows.largest(np.isnan(rows.words[0]) & omit, axis=1)
     entries = np.where(gaps[rows.places.row], 0, rows.words[0])

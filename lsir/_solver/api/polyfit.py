@@ -12,6 +12,7 @@ from ..._input.axes import name_the_column
 from ..._input.checks import EntryError, require_finite
 from ..._input.labels import warn_if_contradicted
 from ..._input.reading import as_numbers
+from ..._input.subnormals import require_convertible
 from ..._input.types import Array
 from ..._input.warning import AccuracyWarning
 from ..._promise import MOST_WORDS
@@ -134,7 +135,10 @@ def _take_input(x: object, y: object, deg: int, w: object, omit: bool) -> Points
         raise TypeError(f"w must have shape {x.shape} like x, or that of y, not {given.shape}")
 
     columns = y if y.ndim == 2 else y[:, None]
-    weights = None if given is None else abs(given + np.float64(0)).reshape(len(x), -1)
+    weights = None
+    if given is not None:
+        require_convertible("w", [given])
+        weights = abs(given + np.float64(0)).reshape(len(x), -1)
     if omit:
         weights = without_gaps(weights, np.isnan(x), columns)
     w_exponents: Array | int = 0

@@ -15,6 +15,7 @@ import numpy as np
 from ... import _kernels
 from ..._figures import FIGURES, Figures, Status, fingerprint_mix
 from ..._input.checks import EntryError
+from ..._input.subnormals import are_flushed
 from ..._input.types import Array
 from ..._kernels.threads import blas_threads
 from ..driver import solve_one
@@ -44,7 +45,7 @@ class Place(NamedTuple):
 
 def solve_each(batch: Batch, wanted: Wanted) -> Result:
     result = _solve_all(batch, wanted)
-    if flushing.is_on():
+    if are_flushed():
         flushing.mark_affected(batch, wanted, result)
     return result
 
