@@ -13,7 +13,7 @@ EVERY_HOLDER = HOLDERS | LAZY_HOLDERS
 CASES = [(name, dtype) for name, (_, dtypes) in EVERY_HOLDER.items() for dtype in dtypes]
 
 
-def draw(rng, dtype, shape, gaps):
+def full_entries(rng, dtype, shape, gaps):
     """Entries that use every digit of their type, so that any rounding would show."""
     dtype = np.dtype(dtype)
     if dtype.kind == "b":
@@ -35,13 +35,16 @@ def draw(rng, dtype, shape, gaps):
 def problem(dtype, gaps):
     rng = np.random.default_rng([gaps, np.dtype(dtype).num])
     shapes = {"A": (ROWS, 3), "b": (ROWS,), "B": (ROWS, 2), "x": (ROWS,), "w": (ROWS,)}
-    data = {name: draw(rng, dtype, shape, gaps and name != "w") for name, shape in shapes.items()}
+    data = {
+        name: full_entries(rng, dtype, shape, gaps and name != "w")
+        for name, shape in shapes.items()
+    }
     if dtype == "bool":  # keep enough rows that differ for a full rank
         data["w"][:] = True
         data["A"].data[:] = np.tile(np.eye(3, dtype=bool), (ROWS // 3, 1))
         data["x"].data[:] = np.arange(ROWS) % 2
     if data["w"].dtype.kind == "c":
-        data["w"] = draw(rng, float, (ROWS,), gaps=False)
+        data["w"] = full_entries(rng, float, (ROWS,), gaps=False)
     return data
 
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from drawing import draw
 from numpy.testing import assert_allclose, assert_array_equal
 from rational import exact, exact_covariance, least_squares, ulps
 
@@ -17,13 +18,6 @@ pytestmark = [
 @pytest.fixture
 def no_driver(monkeypatch):
     monkeypatch.setattr(stacks, "solve_one", None)
-
-
-def draw(rng, dtype, *shape):
-    values = rng.normal(size=shape)
-    if np.dtype(dtype).kind == "c":
-        values = values + 1j * rng.normal(size=shape)
-    return values.astype(dtype)
 
 
 def real_matrix(A):

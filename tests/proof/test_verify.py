@@ -8,6 +8,7 @@ import enclosures
 import numpy as np
 import pytest
 import rational
+from drawing import draw
 from optional import optional
 from scipy.sparse import csr_array
 
@@ -18,11 +19,6 @@ from lsir._proof import scaled, verify
 
 def assert_tight(A, b, x=None, weights=None):
     assert enclosures.faults_of(A, b, x, weights) == ("within 2 ulps", [])
-
-
-def draw(rng, dtype, *shape):
-    values = 50 * rng.random(shape)
-    return (values + 50j * rng.random(shape) if dtype in "FD" else values).astype(dtype)
 
 
 @pytest.fixture(params=["one block", "many blocks"])
@@ -37,7 +33,7 @@ def blocks(request, monkeypatch):
 @pytest.mark.parametrize("sides", [(), (3,)])
 @pytest.mark.parametrize("weighted", [False, True])
 def test_every_type_and_shape(types, sides, weighted, blocks, rng):
-    A, b = draw(rng, types[0], 13, 3), draw(rng, types[1], 13, *sides)
+    A, b = draw(rng, types[0], 13, 3, scale=30), draw(rng, types[1], 13, *sides, scale=30)
     weights = rng.random(13) * (np.arange(13) != 5) if weighted else None
     x = lsir.solve(A, b, weights=weights).x
     assert_tight(A, b, x, weights)

@@ -36,6 +36,8 @@ def test_a_problem_of_ones_own_is_copied_and_solved(holder):
     assert_array_equal(problem.x.rounded, least_squares(problem.A, problem.b)[0].astype(float))
 
 
+# Either sparse type will do, and the oldest SciPy has no argument to choose one.
+@pytest.mark.filterwarnings("ignore:The default value for `spmatrix`:DeprecationWarning")
 def test_a_harwell_boeing_problem(reference_data):
     folder = reference_data / "harwell-boeing"
     A, b = (mmread(folder / f"illc1033{end}.mtx.gz") for end in ("", "_rhs1"))

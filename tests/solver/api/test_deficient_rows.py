@@ -97,7 +97,7 @@ def test_a_dependency_that_holds_only_to_rounding_still_warns(kernels, rng):
 @pytest.mark.parametrize("count", [4, 400])
 def test_a_sparse_network_in_many_pieces(count, rng):
     triangle = np.array([[1.0, -1, 0], [0, 1, -1], [1, 0, -1]])
-    A, b = block_diag([triangle] * 120, "csr"), rng.integers(-9, 10, 360).astype(float)
+    A, b = block_diag([csr_array(triangle)] * 120, "csr"), rng.integers(-9, 10, 360).astype(float)
     misclosure = (b[0::3] + b[1::3] - b[2::3]) / 3
     fitted = 3 * b - np.kron(3 * misclosure, [1, 1, -1]).round()
     rows = csr_array(A)[np.arange(count) % 360]

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from drawing import draw
 from numpy.testing import assert_allclose
 from optional import optional
 from rational import exact, least_squares, ulps
@@ -18,17 +19,12 @@ def assert_like_numpy(ours, theirs, rtol):
         assert_allclose(np.asarray(mine), np.asarray(numpys), rtol=0, atol=atol, strict=True)
 
 
-def draw(rng, shape, dtype):
-    values = 9 * rng.normal(size=(*shape, 2)).view(complex)[..., 0]
-    return (values if np.dtype(dtype).kind == "c" else values.real).astype(dtype)
-
-
 @pytest.mark.parametrize("shape", [(9, 3), (3, 3), (3, 9), (0, 3), (3, 0), (0, 0)])
 @pytest.mark.parametrize("columns", [(), (1,), (2,), (0,)])
 @pytest.mark.parametrize("types", ["dd", "ff", "fd", "DD", "fF", "Dd", "ll"])
 @pytest.mark.parametrize("rcond", [None, -1, 0.7])
 def test_lstsq_has_numpys_shapes_types_and_values(shape, columns, types, rcond, rng):
-    a, b = draw(rng, shape, types[0]), draw(rng, (shape[0], *columns), types[1])
+    a, b = draw(rng, types[0], *shape, scale=9), draw(rng, types[1], shape[0], *columns, scale=9)
     rtol = 1e-6 if types[1] in "fF" else 1e-13
     assert_like_numpy(lsir.lstsq(a, b, rcond), np.linalg.lstsq(a, b, rcond), rtol)
 
@@ -75,7 +71,7 @@ def test_lstsq_raises_numpys_error_for_wrong_shapes():
     [{}, {"full": True}, {"cov": True}, {"cov": "unscaled"}, {"full": True, "rcond": 0.5}],
 )
 def test_polyfit_has_numpys_shapes_types_and_values(columns, types, weighted, options, rng):
-    x, y = draw(rng, (12,), types[0]), draw(rng, (12, *columns), types[1])
+    x, y = draw(rng, types[0], 12, scale=9), draw(rng, types[1], 12, *columns, scale=9)
     w = rng.uniform(-3, 9, 12) if weighted else None
     ours, theirs = lsir.polyfit(x, y, 3, w=w, **options), np.polyfit(x, y, 3, w=w, **options)
     rtol = 1e-5 if types == "ff" and weighted else 1e-11  # NumPy rounds w * y to float32

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pytest
+from drawing import draw
 from numpy.testing import assert_allclose, assert_array_equal
 from optional import installed, optional
 from rational import exact_covariance
@@ -84,22 +85,15 @@ def random_problem(seed):
     shape = ["tall", "tall", "ill-conditioned", "wide", "deficient"][seed % 5]
     n = rng.integers(2, 7)
     m = n + rng.integers(3, 30)
-
-    def draw(*size):
-        return (
-            rng.normal(size=size) + 1j * rng.normal(size=size)
-            if is_complex
-            else rng.normal(size=size)
-        )
-
-    A = draw(n, m) if shape == "wide" else draw(m, n)
+    dtype = complex if is_complex else float
+    A = draw(rng, dtype, n, m) if shape == "wide" else draw(rng, dtype, m, n)
     if shape == "ill-conditioned":
         A[:, 1] = A[:, 0] + (1e-4 if single else 1e-9) * A[:, 1]
     if unit_norms:  # on the edge between two scales
         A = A / np.linalg.norm(A, axis=0) * 2.0 ** rng.integers(-3, 4, A.shape[1])
     if shape == "deficient":
         A[:, -1] = 2 * A[:, 0]
-    b, w = draw(len(A), 2), None
+    b, w = draw(rng, dtype, len(A), 2), None
     if weighted:
         w = np.ones(len(A)) if unit_norms else rng.uniform(0.1, 3, len(A))
         w[0] = 0

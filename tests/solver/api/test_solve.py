@@ -4,6 +4,7 @@ import pickle
 
 import numpy as np
 import pytest
+from drawing import draw
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
@@ -84,11 +85,9 @@ def test_more_columns_than_the_small_svd_takes(kappa, rng):
 @pytest.mark.parametrize("dtype", [np.complex64, np.complex128])
 @pytest.mark.parametrize("parts", ["A", "b", "Ab"])
 def test_complex(small_blocks, shape, dtype, parts, rng):
-    def draw(name, size):
-        values = rng.normal(size=(*size, 2)).view(complex)[..., 0].astype(dtype)
-        return values if name in parts else values.real
-
-    A, b = draw("A", shape), draw("b", (shape[0], 2))
+    A, b = draw(rng, dtype, *shape), draw(rng, dtype, shape[0], 2)
+    A = A if "A" in parts else A.real
+    b = b if "b" in parts else b.real
     result = lsir.solve(A, b)
     x, r = least_squares(np.block([[A.real, -A.imag], [A.imag, A.real]]), np.r_[b.real, b.imag])
     assert result.converged and result.rank == 3 and result.x.dtype == result.r.dtype == dtype
