@@ -15,6 +15,7 @@ from lsir._solver.api import fast_path
 from lsir._solver.check import rivals
 from lsir._solver.factor import choose
 from lsir._solver.factor.sparse import bundles, conjugate_gradients, core, superlu
+from lsir._solver.scale import system
 
 ROUTES = "NumPy", "compiled passes", "lane", "stack", "gaps"
 SPARSE_ROUTES = "sparse-cg", "sparse-normal", "sparse-augmented"
@@ -64,6 +65,7 @@ def _forced(name, rng):
         patches.enter_context(patch.object(_kernels, "LARGE", np.inf if name == "NumPy" else 0))
         if name in ("compiled passes", "two-word Gram"):
             patches.enter_context(patch.object(fast_path, "MOST_COLUMNS", 0))
+            patches.enter_context(patch.object(system, "FEWEST_ENTRIES", 0))
         if name in SPARSE_ROUTES:
             patches.enter_context(as_if_large(name))
         elif name != "NumPy":

@@ -10,7 +10,7 @@ from lsir import _kernels as acceleration
 from lsir import study
 from lsir._solver.api import fast_path, stacks
 from lsir._solver.matrix import matrix
-from lsir._solver.scale import passes
+from lsir._solver.scale import passes, system
 
 
 @pytest.fixture
@@ -59,6 +59,7 @@ def kernels(request, monkeypatch):
         assert acceleration.kernel("whole_solve")
     else:
         monkeypatch.setattr(fast_path, "MOST_COLUMNS", 0)
+        monkeypatch.setattr(system, "FEWEST_ENTRIES", 0)
     one_pass = acceleration.kernel("residuals", np.dtype(float), 2)
     assert (one_pass is None) == (request.param == "numpy")
     return request.param

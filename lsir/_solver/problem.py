@@ -11,6 +11,7 @@ from .matrix.matrix import Block, Matrix
 
 EPS = 2.0**-52  # of double precision, in which NumPy's lstsq works whatever the data
 HALF, SINGLE, DOUBLE = map(np.dtype, (np.float16, np.float32, np.float64))
+EPSILONS = {HALF: 2.0**-10, SINGLE: 2.0**-23, DOUBLE: EPS}
 
 
 class Precision(NamedTuple):
@@ -32,12 +33,12 @@ class Precision(NamedTuple):
     @property
     def eps(self) -> float:
         """That of the answer."""
-        return float(np.finfo(self.answer).eps)
+        return EPSILONS[self.answer]
 
     @property
     def data_roundoff(self) -> float:
         """The relative size of one rounding of the data."""
-        return max(float(np.finfo(dtype).eps) for dtype in self) / 2
+        return max(EPSILONS[self.A], EPSILONS[self.b]) / 2
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,6 +16,7 @@ rounded answer fit?" of the book's page on the checks, are tried from the cheape
 """
 
 from enum import IntEnum
+from math import ceil, log2
 from typing import NamedTuple
 
 import numpy as np
@@ -63,7 +64,7 @@ def check(form: Form, factor: Factor, last: Iterate, unshortened: Iterate | None
     """Round `last`, and keep it unless another solution fits clearly better."""
     x, bound, in_range = rounded(form, factor, last)
     keeps_promise = last.converged & in_range & factor.trusted
-    choice = np.full(len(x), Choice.REFINED)
+    choice = np.full(len(x), int(Choice.REFINED))
 
     # Rule 1. Rounding moves Ax by at most u√n‖x‖, and ‖x‖ is at most ‖Ax‖/σmin. So it moves Ax
     # by less than ‖Ax‖, and x still beats zero. (For a wide A that is so with its rows scaled,
@@ -88,8 +89,8 @@ def check(form: Form, factor: Factor, last: Iterate, unshortened: Iterate | None
             choice = np.where(accepted, choice, winner)
             x = np.where(accepted[:, None], x, winning_x)
 
-    refined = choice == Choice.REFINED
-    bound = np.where(factor.trusted & refined, bound, np.inf)
+    refined = choice == int(Choice.REFINED)
+    bound = np.where(refined, bound, np.inf)
     return Checked(x, choice, keeps_promise & refined, in_range, bound)
 
 
@@ -142,11 +143,11 @@ def _contest(
 def _measured(form: Form, x: Array) -> Fit:
     """By a pass over A, in the scaled units. Both are infinite if x is useless."""
     scaled = np.ldexp(x, -form.pass_exponents, dtype=float)
-    rounding = form.problem.precision.eps * np.linalg.norm(scaled, axis=1)
+    rounding = form.problem.precision.eps * np.sqrt(np.vecdot(scaled, scaled))
     measurable = rounding < HOPELESS
     # The scaled b has norm near one, so Ax cancels this many bits beyond the answer's precision.
-    extra_bits = np.log2(rounding.max(initial=1, where=measurable))
-    words = 2 + int(np.ceil(extra_bits / BITS_PER_WORD))
+    extra_bits = log2(rounding.max(initial=1, where=measurable))
+    words = 2 + ceil(extra_bits / BITS_PER_WORD)
     misfit = np.sqrt(form.passes.residuals([scaled], words).squares)
     useful = measurable & np.isfinite(misfit)
     return Fit(np.where(useful, misfit, np.inf), np.where(useful, rounding, np.inf))

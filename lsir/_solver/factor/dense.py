@@ -13,7 +13,7 @@ from ..._promise import GRAM_LIMIT
 from ...refinement.qr import Triangular, cholesky
 from ..scale.system import System
 from .estimates import strength, weakness
-from .factor import GRAM_NULL, QR_LIMIT, Factor, Split, deflated
+from .factor import GRAM_NULL, QR_LIMIT, Factor, Split, Weakness, deflated
 from .householder import reduce_rows
 
 SMALL = 48  # up to this n, an SVD is quicker than estimates
@@ -70,33 +70,46 @@ def pivoted_route(system: System) -> Factor | None:
 
 def qr_route(system: System) -> Factor:
     R = reduce_rows(system.passes, with_b=False).R
-    square = np.pad(R, ((0, system.n - len(R)), (0, 0)))
-    return triangular(system, Triangular(square), "qr", QR_LIMIT)
+    if len(R) < system.n:
+        R = np.pad(R, ((0, system.n - len(R)), (0, 0)))
+    return triangular(system, Triangular(R), "qr", QR_LIMIT)
 
 
 def triangular(system: System, factor: Triangular, method: str, limit: float) -> Factor:
     R, norms = factor.R, system.nonzero_norms
-    small = len(R) <= SMALL
 
     def inverse(s: Array) -> Array:
         # Unlike LAPACK's solver, the BLAS's wakes no threads for a small R.
         return blas.dtrsm(1.0, R, blas.dtrsm(1.0, R, s.T, trans_a=True)).T
 
-    def split(threshold: float) -> Split:
-        _, values, V = svd(R / norms, lapack_driver="gesvd" if small else "gesdd")
-        weak = values < threshold
-        root = V[~weak] / values[~weak, None] / norms
-        return Split(V[weak] / norms, lambda s: (s @ root.T) @ root, values=values[weak])
-
-    if small:
+    if len(R) <= SMALL:
         _, values, V, _ = lapack.dgesdd(R / norms)
-        largest, smallest = float(values[0]), float(values[-1])
-        reach = np.sqrt(values**-4 @ V**2)
+        largest = float(values[0])
+        smallest, reach = Weakness.of(V, values)
+        split = partial(_split, values, V, norms)
     else:
         # NumPy's products would wake a second pool of threads, while SciPy's still spins.
         times_R = partial(blas.dtrmm, 1.0, R)
         largest = strength(lambda v: times_R(times_R(v.T), trans_a=True).T, norms)
         smallest, reach = weakness(inverse, norms)
+        split = partial(_split_large, R, norms)
     if not R.diagonal().all():
         smallest = 0.0
     return Factor(method, inverse, largest, smallest, reach, limit, split, R=R)
+
+
+def _split_large(R: Array, norms: Array, threshold: float) -> Split:
+    _, values, V = svd(R / norms)
+    return _split(values, V, norms, threshold)
+
+
+def _split(values: Array, V: Array, norms: Array, threshold: float) -> Split:
+    """From the singular values and the right singular vectors, as rows, for columns of norm one."""
+    rank = np.count_nonzero(values >= threshold)
+    root = V[:rank] / values[:rank, None] / norms
+    return Split(
+        suspects=V[rank:] / norms,
+        strong=lambda s: (s @ root.T) @ root,
+        weakness=Weakness.of(V[:rank], values[:rank]),
+        values=values[rank:],
+    )

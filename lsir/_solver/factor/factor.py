@@ -30,12 +30,19 @@ class Weakness(NamedTuple):
     smallest: float
     reach: Array
 
+    @classmethod
+    def of(cls, V: Array, values: Array) -> "Weakness":
+        """That of the inverse Σ vvᵀ/σ², for orthonormal rows v and these σ."""
+        return cls(float(values.min(initial=np.inf)), np.sqrt(values**-4 @ V**2))
+
     def with_directions(self, V: Array, values: Array) -> "Weakness":
-        """Once Σ vvᵀ/σ² is added to the inverse, for orthonormal rows v and these σ."""
+        """Once such a sum is added to the inverse."""
+        if not len(V):
+            return self
+        added = Weakness.of(V, values)
         # Both terms are positive, so the norm of their sum is at least half the sum of their norms.
-        weakest_of_each = np.array([self.smallest, values.min(initial=np.inf)])
-        smallest = float(np.sum(weakest_of_each**-2) ** -0.5)
-        return Weakness(smallest, self.reach + np.sqrt(values**-4 @ V**2))
+        weakest_of_each = np.array([self.smallest, added.smallest])
+        return Weakness(float(np.sum(weakest_of_each**-2) ** -0.5), self.reach + added.reach)
 
 
 class Split(NamedTuple):

@@ -40,9 +40,9 @@ class Tall(Form):
 
     def goal(self, factor: Factor, now: Iterate) -> Array:
         system = self.system
-        for_x = self.tolerance(now) / promise.magnification(factor.smallest)
         if only_nearly_deficient(factor):
-            return np.maximum(for_x, NEARBY_SHARE * self._eps * system.b_norms)
+            return NEARBY_SHARE * self._eps * system.b_norms
+        for_x = self.tolerance(now) / promise.magnification(factor.smallest)
         if factor.nullity:  # then the caller gets the residual of the rounded x
             return for_x
         if system.m == system.n and self.problem.w is None:  # then r is zero

@@ -111,9 +111,8 @@ class Wide(Form):
         return -last.r
 
     def long_unknowns(self, last: Iterate) -> Words:
-        (B, zero, _), multipliers = self.system.scaling.applied(self.system.problem)
-        sliced = SlicedMatrix(times_columns(B, multipliers), last.words)
-        return sliced.difference(zero, [-word for word in last.x])
+        (B, _, _), multipliers = self.system.scaling.applied(self.system.problem)
+        return SlicedMatrix(times_columns(B, multipliers), last.words).times(last.x)
 
     def magnification(self, factor: Factor) -> float:
         return 1.0

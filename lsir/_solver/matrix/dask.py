@@ -1,7 +1,6 @@
 """Dask arrays. Each pass is one graph, run by the user's scheduler; its blocks are dense."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 from uuid import uuid4
 
@@ -31,7 +30,7 @@ class Chunked(Dense):
 
     def run(self, whole: Block, job: Pass[T]) -> T:
         """Combine within each chunk, then between chunks, on the workers."""
-        on_worker = replace(job, threads=1, progress=False)
+        on_worker = job._replace(threads=1, progress=False)
         parts = self._chunks(whole, partial(_within_chunk, on_worker))
         graph = reduce_pairwise(parts, dask.delayed(partial(_quietly, job.combine)))
         return job.total([graph.compute()], 1)

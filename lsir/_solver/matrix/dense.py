@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from math import ceil
-from typing import ClassVar, Literal
+from typing import ClassVar, Literal, Self
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from ..._kernels.threads import in_parallel
 from ...refinement.words import Words
 from .matrix import Block, Index, Matrix, Pass, Places, T
 
+DOUBLE, SINGLE = _kernels.FLOATS
 PLACES = Places(row=np.s_[:, None], column=np.s_[:])
 SMALL_GRAM = 32  # below this n, NumPy's `@` keeps Python's lock while it forms AᵀA
 
@@ -28,6 +29,9 @@ class Dense(Matrix):
     @property
     def places(self) -> Places:
         return PLACES
+
+    def with_words(self, words: Words) -> Self:
+        return type(self)(words)
 
     def assembled(self, entries: Array) -> Array:
         return entries
@@ -57,7 +61,7 @@ class Dense(Matrix):
         return A.T @ A, b @ A
 
     def compiled(self) -> bool:
-        dtype = np.dtype(np.float32 if self.dtype == np.float32 else np.float64)
+        dtype = SINGLE if self.dtype == SINGLE else DOUBLE
         return _kernels.kernel("residuals", dtype, 2) is not None
 
     def run(self, whole: Block, job: Pass[T]) -> T:

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
-from copy import copy
 from dataclasses import dataclass
-from typing import Any, ClassVar, Generic, Literal, Protocol, Self, TypeAlias, TypeVar
+from typing import Any, ClassVar, Generic, Literal, NamedTuple, Protocol, Self, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -20,8 +19,7 @@ T = TypeVar("T")
 Index: TypeAlias = slice | Array | tuple[slice | int | None, ...]
 
 
-@dataclass(frozen=True)
-class Pass(Generic[T]):
+class Pass(NamedTuple, Generic[T]):
     """A task for each block of rows, and how two results combine. Dask may pickle both."""
 
     task: Callable[[Block], T]
@@ -56,9 +54,7 @@ class Matrix(Protocol):
     def places(self) -> Places: ...
 
     def with_words(self, words: Words) -> Self:
-        other = copy(self)
-        other.words = words
-        return other
+        """A matrix with other entries in the same places."""
 
     def assembled(self, entries: Array) -> Any:
         """The NumPy, SciPy or Dask matrix with these in place of the stored entries."""

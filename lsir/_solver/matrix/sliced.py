@@ -109,14 +109,15 @@ def _sum_levels(levels: Array, length: int) -> Words:
 class SlicedMatrix:
     """A matrix prepared for products of `length` words. Its own words are used up.
 
-    `whole` says that it has all the rows, and is not one block of several.
+    `whole` says that it has all the rows, and is not one block of several. If only A x is wanted,
+    and not Aᵀr, `terms` may give the length of a row: shorter sums need fewer slices.
     """
 
-    def __init__(self, A: Matrix, length: int, whole: bool = True) -> None:
+    def __init__(self, A: Matrix, length: int, whole: bool = True, terms: int = 0) -> None:
         self.length = length
         # The errors of blocks add up √n-fold, and the 2 leaves room for compiled blocks among them.
         overlap = 1 if whole else 2 * sqrt(A.shape[1])
-        self._plan = plan(A.longest_line(), length, len(A.words), overlap)
+        self._plan = plan(terms or A.longest_line(), length, len(A.words), overlap)
         # Each row gets its own scale, so that small rows keep their accuracy.
         self._row_sizes = _power_above(A.largest(_sizes(A.words), axis=1))
         shrink = (1 / self._row_sizes)[A.places.row]
@@ -139,6 +140,11 @@ class SlicedMatrix:
             levels[i:] += (partners @ (A if transposed else A.T)).reshape(-1, k, size)
         levels *= top
         return _sum_levels(levels, self.length)
+
+    def times(self, x: Words) -> Words:
+        """Ax."""
+        product = self._product(x, False, len(self._row_sizes))
+        return normalise([word * self._row_sizes for word in product])
 
     def difference(self, b: Words, x: Words) -> Words:
         """b - Ax."""

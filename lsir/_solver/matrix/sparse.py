@@ -1,8 +1,9 @@
 """SciPy's sparse matrices. A pass takes all the rows at once."""
 
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar, Literal
+from typing import ClassVar, Literal, Self
 
 import numpy as np
 from scipy.sparse import csr_array, sparray
@@ -34,6 +35,11 @@ class Sparse(Matrix):
     def places(self) -> Places:
         rows = np.repeat(np.arange(self.shape[0]), np.diff(self.pattern.indptr))
         return Places(row=rows, column=self.pattern.indices)
+
+    def with_words(self, words: Words) -> Self:
+        other = copy(self)  # which keeps `places`, once that is known
+        other.words = words
+        return other
 
     def assembled(self, entries: Array) -> csr_array:
         return csr_array((entries, self.pattern.indices, self.pattern.indptr), self.shape)

@@ -16,7 +16,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import eigh
+from scipy.linalg import lapack
 
 from ..._input.types import Array, DType
 from ..factor.choose import ladder
@@ -67,25 +67,37 @@ def numpy_tolerance(numpy_cutoff: float, n: int) -> float:
 def judged_factors(system: System, tolerance: float) -> Iterator[Factor]:
     """The factors on A's ladder that are worth refining with, each knowing the rank.
 
-    One of full rank is `trusted` if it contracts. The last is given whatever its faults.
+    The last is given whatever its faults.
     """
-    routes = ladder(system, tolerance)
-    for route in routes:
+    *cheaper_routes, last_route = ladder(system, tolerance)
+    for route in cheaper_routes:
         factor = route(system)
-        if factor is None:
-            continue
-        last_resort = route is routes[-1]
-        is_sound = factor.trusted  # as it came, before its weak directions are replaced
-        factor, conclusive = _examined(system, factor, tolerance)
-        if not (conclusive or factor.mendable or last_resort):
-            continue
-        if not factor.nullity:
-            trusted = factor.trusted or contracts(system, factor)
-            if trusted or last_resort:
-                yield replace(factor, trusted=trusted)
-        # Where the room ran out, null vectors remain that no factor contracts.
-        elif is_sound or last_resort or factor.may_lack_null_vectors or contracts(system, factor):
-            yield replace(factor, trusted=False)  # no error bound holds for a nearby problem
+        if factor is not None and (factor := _if_useful(system, factor, tolerance)) is not None:
+            yield factor
+    factor = last_route(system)
+    assert factor is not None
+    yield _with_trust(system, _examined(system, factor, tolerance).factor)
+
+
+def _if_useful(system: System, given: Factor, tolerance: float) -> Factor | None:
+    """The factor, examined; or None if it is better to go on up the ladder."""
+    factor, conclusive = _examined(system, given, tolerance)
+    if not (conclusive or factor.mendable):
+        return None
+    judged = _with_trust(system, factor)
+    if not factor.nullity:
+        return judged if judged.trusted else None
+    # A deficient one must contract apart from its null vectors. If it was trusted as it was
+    # given, it does. If the room for them ran out, no other factor would either.
+    if given.trusted or factor.may_lack_null_vectors or contracts(system, factor):
+        return judged
+    return None
+
+
+def _with_trust(system: System, factor: Factor) -> Factor:
+    """Error bounds hold at full rank, for a factor that contracts. A nearby problem has none."""
+    trusted = not factor.nullity and (factor.trusted or contracts(system, factor))
+    return factor if trusted == factor.trusted else replace(factor, trusted=trusted)
 
 
 def _examined(system: System, factor: Factor, tolerance: float) -> Examined:
@@ -153,10 +165,11 @@ def _measured(system: System, strong: Factor, tolerance: float) -> tuple[Factor,
     clean = _cleaned(system, strong, strong.null)
     V = clean.x[0]
     images = -clean.s  # the rows AᵀWAv
-    norms = system.nonzero_norms
-    try:
-        squares, rotation = eigh(V @ images.T, (V * norms) @ (V * norms).T)
-    except ValueError:
+    if not (np.isfinite(V).all() and np.isfinite(images).all()):
+        return None
+    weighed = V * system.nonzero_norms
+    squares, rotation, failed = lapack.dsygvd(V @ images.T, weighed @ weighed.T)
+    if failed:
         return None
     V = rotation.T @ V  # the singular vectors, weakest first
 
@@ -171,7 +184,8 @@ def _measured(system: System, strong: Factor, tolerance: float) -> tuple[Factor,
     def mended_inverse(s: Array) -> Array:
         return strong.inverse(s) + (s @ root.T) @ root
 
-    return replace(strong, inverse=mended_inverse, null=null, dropped=dropped), weak
+    inverse = mended_inverse if len(root) else strong.inverse
+    return replace(strong, inverse=inverse, null=null, dropped=dropped), weak
 
 
 def _cleaned(system: System, strong: Factor, V: Array) -> Iterate:

@@ -61,21 +61,22 @@ def projection(
     needs_echelon = len(factor.null) > 0 and growth > MOST_NOISE * units.min() / units.max()
     null = _echelon(system, factor, units) if needs_echelon else factor.null.reshape(-1, system.n)
 
-    touched = replace(factor, null=null).null_sizes() > 0
-    bits_apart = np.ptp(np.log2(units[touched]))
-    units = np.ldexp(np.where(touched, units, 0), -exponent(units[touched].max()))
-    U = (units * stretch) ** 2
+    touched = (replace(factor, null=null) if needs_echelon else factor).null_sizes() > 0
+    given_units = units[touched]
+    units = np.ldexp(np.where(touched, units, 0), -exponent(given_units.max()))
     along_null = _along_null(factor, null, units * stretch)
 
     # Where N needed no such care, the factor's corrections are orthogonal enough to it already.
     if not needs_echelon:
         return Projection(along_null, units, factor)
+    U = (units * stretch) ** 2
     obliqueness = np.linalg.norm(U * along_null(probes(2, system.n)))
     if obliqueness * factor.cond > MOST_OBLIQUE:
         return Projection(along_null, units, factor)
 
     # What a projection removes can be nearly all, so it is repeated: twice in any case, as in
     # Gram-Schmidt, and once more for each step's worth of bits between the units.
+    bits_apart = np.ptp(np.log2(given_units))
     repeats = 2 + int(bits_apart / BITS_PER_PROJECTION)
 
     def projected_inverse(s: Array) -> Array:

@@ -36,7 +36,7 @@ def report(form: Form, factor: Factor, last: Iterate, checked: Checked, wanted: 
 
     rank = system.n - factor.nullity
     full_rank = rank == min(problem.equations, problem.A.shape[1])
-    sensitivity = problem.precision.data_roundoff * form.sensitivity(factor, last)
+    sensitivity = np.inf if factor.nullity else form.sensitivity(factor, last)
     b_exponents = form.passes.scaling.b
     figures = Figures(
         status=status,
@@ -46,7 +46,7 @@ def report(form: Form, factor: Factor, last: Iterate, checked: Checked, wanted: 
         words=last.words,
         cond=factor.cond if full_rank else np.inf,
         error_bound=checked.bound,
-        sensitivity=np.inf if factor.nullity else sensitivity,
+        sensitivity=problem.precision.data_roundoff * sensitivity,
         r_norm=np.ldexp(form.r_norms(last), b_exponents),
         b_norm=np.ldexp(system.b_norms, b_exponents),
         fingerprint=np.nan if form.transposed else system.fingerprint(),
@@ -69,24 +69,28 @@ def _for_new_rows(
     form: Form, factor: Factor, last: Iterate, checked: Checked, wanted: Wanted, status: Array
 ) -> tuple[Array, Array | None, Array | None]:
     """The status of the rows in place of that of x; and their predictions, or their errors."""
-    assert wanted.rows is not None
-    rows = ScaledRows.of(wanted.rows, form.exponents[0])
     determined = None
     if np.isin(status, [Status.DEFICIENT, Status.NOT_SHORTEST]).all() and not form.transposed:
-        determined = in_row_space(form.system, factor, rows)
-    if determined is None:
-        exact = np.repeat(checked.keeps_promise[:, None], len(rows.exponents), axis=1)
-    else:
-        exact = np.tile(determined, (len(status), 1))
-        status = np.full_like(status, Status.CONVERGED if exact.all() else Status.UNDETERMINED_ROWS)
+        determined = in_row_space(form.system, factor, _scaled_rows(form, wanted))
+    if determined is not None:
+        new_status = Status.CONVERGED if determined.all() else Status.UNDETERMINED_ROWS
+        status = np.full_like(status, new_status)
 
     if wanted.predictions:
+        rows = _scaled_rows(form, wanted)
+        known = checked.keeps_promise[:, None] if determined is None else determined
+        exact = np.broadcast_to(known, (len(status), len(rows.exponents)))
         values, confirmed = predict(form, factor, last, checked.x, rows, exact)
         failed = exact.any(axis=1) & ~confirmed
         return np.where(failed, Status.UNCONFIRMED_PREDICTION, status), values, None
     if determined is None:
         return status, None, form.spread(factor, last, wanted) if factor.trusted else None
     return status, None, _determined_errors(form, factor, last, wanted, determined)
+
+
+def _scaled_rows(form: Form, wanted: Wanted) -> ScaledRows:
+    assert wanted.rows is not None
+    return ScaledRows.of(wanted.rows, form.exponents[0])
 
 
 def _determined_errors(

@@ -70,24 +70,28 @@ PLAIN_INSTEAD = " x is an unrefined solution that fits b better, or zero."
 
 def statuses(form: Form, factor: Factor, last: Iterate, checked: Checked, r_fits: Array) -> Array:
     """`r_fits` says whether each r is within the range of its type."""
+    # NumPy is slow to read an enum, so it is given integers.
     if checked.keeps_promise.all() and r_fits.all():
-        return np.full(len(r_fits), Status.CONVERGED)
+        return np.full(len(r_fits), int(Status.CONVERGED))
     changed = not last.converged.all() and form.system.passes.data_change()
     deficient = factor.nullity > 0
     unshortened = checked.choice == Choice.UNSHORTENED
     longer = unshortened | ~last.is_shortest | ~checked.in_range | factor.may_lack_null_vectors
     # The first condition that holds gives the status.
-    conditions = {
-        Status.CONVERGED: checked.keeps_promise & r_fits,
-        Status.R_OUT_OF_RANGE: checked.keeps_promise,
-        Status.DATA_CHANGED: changed,
-        Status.NOT_SHORTEST: deficient & longer,
-        Status.DEFICIENT: deficient,
-        Status.X_OUT_OF_RANGE: factor.trusted & ~checked.in_range,
-        Status.ROUNDING_SPOILS_FIT: factor.trusted & last.converged,
-        Status.TOO_NEAR_ZERO: factor.trusted and last.words == MOST_WORDS,
-    }
-    return np.select(list(conditions.values()), list(conditions), Status.ILL_CONDITIONED)
+    conditions: list[tuple[Status, Array | bool]] = [
+        (Status.CONVERGED, checked.keeps_promise & r_fits),
+        (Status.R_OUT_OF_RANGE, checked.keeps_promise),
+        (Status.DATA_CHANGED, changed),
+        (Status.NOT_SHORTEST, deficient & longer),
+        (Status.DEFICIENT, deficient),
+        (Status.X_OUT_OF_RANGE, factor.trusted & ~checked.in_range),
+        (Status.ROUNDING_SPOILS_FIT, factor.trusted & last.converged),
+        (Status.TOO_NEAR_ZERO, factor.trusted and last.words == MOST_WORDS),
+    ]
+    found = np.full(len(r_fits), int(Status.ILL_CONDITIONED))
+    for status, holds in reversed(conditions):
+        found[holds] = int(status)
+    return found
 
 
 def status_names(figures: Figures, n: int) -> Array:

@@ -39,6 +39,14 @@ def summed(words: int, first: Residuals, second: Residuals) -> Residuals:
     return Residuals(normalise(add_words(total, second.s)), first.squares + second.squares)
 
 
+@dataclass
+class _Kept:
+    """What one pass leaves for the next, if all the rows are one block."""
+
+    scaled: tuple[Floats, Array] | None = None  # as `Scaling.applied` gives it
+    slices: dict[int, SlicedMatrix] = field(default_factory=dict)  # of A, by their words
+
+
 @dataclass(frozen=True, eq=False)
 class Passes:
     """Forms the residuals of some data, as they are once scaled."""
@@ -46,13 +54,14 @@ class Passes:
     data: Block
     scaling: Scaling
     progress: bool
-    _slices: dict[int, SlicedMatrix] = field(default_factory=dict)
+    _kept: _Kept = field(default_factory=_Kept)
 
     def for_sides(self, sides: Sides) -> "Passes":
         if sides is ALL:
             return self
         data = replace(self.data, b=self.data.b[:, sides])
-        return replace(self, data=data, scaling=self.scaling._replace(b=self.scaling.b[sides]))
+        scaling = self.scaling._replace(b=self.scaling.b[sides])
+        return Passes(data, scaling, self.progress, _Kept(slices=self._kept.slices))
 
     def residuals(
         self, x: Words, words: int, with_b: bool = True, r_out: Array | None = None
@@ -62,13 +71,16 @@ class Passes:
         m, n = A.shape
         k = len(x[0])
         compiled = words <= MOST_COMPILED_WORDS and A.compiled()
-        slices = {} if A.lazy else self._slices
-        task = _Task(self.scaling, x, words, with_b, r_out, compiled, m, slices)
+        kept = _Kept() if A.lazy else self._kept
+        task = _Task(self.scaling, x, words, with_b, r_out, compiled, m, kept)
         height = _height(n, k, compiled)
-        threads = thread_count() if compiled and m > height else 1
-        label = f"{words}-word pass"
-        job = Pass(task, partial(summed, words), height, threads, label, self.progress)
-        s, squares = A.run(self.data, job)
+        if kept.scaled and m <= height and not self.progress:  # there is nothing to cut or read
+            s, squares = task(self.data)
+        else:
+            threads = thread_count() if compiled and m > height else 1
+            label = f"{words}-word pass"
+            job = Pass(task, partial(summed, words), height, threads, label, self.progress)
+            s, squares = A.run(self.data, job)
         return Residuals(s[:words], squares)
 
     def data_change(self) -> bool:
@@ -99,7 +111,7 @@ class _Task:
     r_out: Array | None
     compiled: bool
     m: int  # the rows of all the blocks together
-    slices: dict[int, SlicedMatrix]  # by their words; kept for the next pass if there is one block
+    kept: _Kept
 
     def __call__(self, block: Block) -> Residuals:
         if not self.compiled:
@@ -111,8 +123,13 @@ class _Task:
         job = Pass(self._by_slices, partial(summed, self.words), height, 1, "", progress=False)
         return block.A.run(block, job)
 
+    def _kept_for(self, block: Block) -> _Kept:
+        return self.kept if block.A.shape[0] == self.m else _Kept()
+
     def _scaled(self, block: Block) -> tuple[Floats, Array]:
-        floats, multipliers = self.scaling.applied(block)
+        kept = self._kept_for(block)
+        kept.scaled = kept.scaled or self.scaling.applied(block)
+        floats, multipliers = kept.scaled
         if not self.with_b:
             floats = floats._replace(b=[np.zeros((len(self.x[0]), block.A.shape[0]))])
         return floats, multipliers
@@ -137,7 +154,7 @@ class _Task:
     def _by_slices(self, block: Block) -> Residuals:
         (A, b, w), multipliers = self._scaled(block)
         whole = A.shape[0] == self.m
-        slices = self.slices if whole else {}
+        slices = self._kept_for(block).slices
         if self.words not in slices:
             slices.clear()
             slices[self.words] = SlicedMatrix(times_columns(A, multipliers), self.words, whole)

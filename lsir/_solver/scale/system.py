@@ -28,6 +28,7 @@ from .scaling import Scaling, weigh
 # A Gram matrix of two words costs about n/2 passes with one right-hand side, and saves passes
 # with k. In measurements it pays for a tall A with up to NARROW + PER_SIDE × k columns.
 NARROW, PER_SIDE = 20, 4
+FEWEST_ENTRIES = 2**12  # with fewer in A, a pass costs less than a product with that Gram matrix
 TALL = 4  # the fewest rows for each column
 SHARED_GRAM = 2**24  # the mn² from which that takes far longer than starting threads
 SAFE_SQUARE = 2.0**600  # a squared norm within this of one lost nothing to the ends of the range
@@ -136,7 +137,8 @@ def _two_words_pay(problem: Problem, wanted: Wanted) -> bool:
     if wanted.spread:  # a covariance is n more right-hand sides, each of which would need passes
         return problem.A.compiled()
     k = problem.b.shape[1]
-    return n <= NARROW + PER_SIDE * k and m >= TALL * n and problem.A.compiled()
+    is_narrow = n <= NARROW + PER_SIDE * k and m >= TALL * n
+    return is_narrow and m * n * k >= FEWEST_ENTRIES and problem.A.compiled()
 
 
 def _moments(scaling: Scaling | None, two_words: bool, block: Block) -> Moments:

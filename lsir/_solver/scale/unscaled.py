@@ -22,8 +22,11 @@ def unscaled_residual(
     passes: Passes, x: Words, words: int, exponents: Array, dtype: DType
 ) -> Array:
     """2^exponents times the scaled r, as columns, by a pass that waits if A is lazy."""
+    data = passes.data
+    if data.w is None and not data.A.lazy:  # then these very passes serve
+        return as_columns(_by_a_pass(passes, x, words, exponents), dtype)
     task = partial(_for_block, passes.scaling, x, words, exponents, dtype)
-    return passes.data.A.map_rows(passes.data, task, dtype)
+    return data.A.map_rows(data, task, dtype)
 
 
 def as_columns(vectors: Array, dtype: DType) -> Array:
@@ -31,12 +34,17 @@ def as_columns(vectors: Array, dtype: DType) -> Array:
     return np.ascontiguousarray(vectors.T, dtype)
 
 
+def _by_a_pass(passes: Passes, x: Words, words: int, exponents: Array) -> Array:
+    r = np.empty((len(x[0]), passes.data.A.shape[0]))
+    passes.residuals(x, words, r_out=r)
+    return np.ldexp(r, exponents[:, None], out=r)
+
+
 def _for_block(
     scaling: Scaling, x: Words, words: int, exponents: Array, dtype: DType, block: Block
 ) -> Array:
-    r = np.empty((len(x[0]), block.A.shape[0]))
-    Passes(Block(block.A, block.b), scaling, progress=False).residuals(x, words, r_out=r)
-    np.ldexp(r, exponents[:, None], out=r)
+    unweighted = Passes(Block(block.A, block.b), scaling, progress=False)
+    r = _by_a_pass(unweighted, x, words, exponents)
     if block.w is not None:
         dropped = np.flatnonzero(block.w[0] == 0)
         for top in range(0, len(dropped), block.height):  # so that little is copied at a time
