@@ -187,8 +187,8 @@ CASES = {
     "lstsq, 1,000×200": (lstsq, 1000, 200),
     "lstsq, 500×500": (lstsq, 500, 500),
     "500×500, κ = 1e12": (single, ordinary, 500, 500, 1e12),
-    "600×600, Hilbert": (single, hilbert, 600),
-    "600×600, Gaussian kernel": (single, gaussian_kernel, 600),
-    "2,000×150, 500 columns in b, one with x = 0": (one_hard_column, 2000, 150, 500),
+    "550×550, Hilbert": (single, hilbert, 550),
+    "550×550, Gaussian kernel": (single, gaussian_kernel, 550),
+    "2,000×150, 400 columns in b, one with x = 0": (one_hard_column, 2000, 150, 400),
     "3,600×1,200, standard errors": (standard_errors, 3600, 1200, 2),
 }

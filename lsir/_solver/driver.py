@@ -98,16 +98,24 @@ def _with_rows_scaled(first: Attempt, wanted: Wanted) -> Result | None:
     problem = first.form.problem
     if problem.equations != problem.A.shape[1]:
         return None
-    form = Wide(problem, wanted)
-    # Examining the rank costs far more than this look at it, and only full rank is of use.
-    if problem.A.storage == "dense" and problem.A.shape[1] > SMALL:
-        if qr_route(form.system).cond * _tolerance(problem, wanted) > PLAINLY_DEFICIENT:
+    # Examining the rank costs far more than a look at it, and only full rank is of use.
+    worth_a_look = problem.A.storage == "dense" and problem.A.shape[1] > SMALL
+    if worth_a_look and problem.w is None:  # the first rows of a smooth kernel already tell
+        first_rows = replace(problem, A=problem.A[:SMALL], b=problem.b[:SMALL])
+        if _plainly_deficient(Wide(first_rows, wanted), wanted):
             return None
+    form = Wide(problem, wanted)
+    if worth_a_look and _plainly_deficient(form, wanted):
+        return None
     second = _attempt(form, wanted)
     if not second.succeeded:
         return None
     result = _finish(second, wanted)
     return result if result.worst.status == Status.CONVERGED else None
+
+
+def _plainly_deficient(form: Form, wanted: Wanted) -> bool:
+    return qr_route(form.system).cond * _tolerance(form.problem, wanted) > PLAINLY_DEFICIENT
 
 
 def _with_columns_scaled(first: Attempt, wanted: Wanted) -> Result | None:

@@ -11,7 +11,7 @@ from ..iterate.loop import Iterate
 from ..problem import Problem, Wanted
 from ..rank.null_space import only_nearly_deficient
 from ..scale.exponents import ZERO
-from ..scale.scaling import relative_units
+from ..scale.scaling import relative_units, scale_rows
 from ..scale.system import scale
 from ..scale.unscaled import as_columns, unscaled_residual
 from .form import Form
@@ -81,7 +81,7 @@ class Tall(Form):
             exponents = np.where(last.r_norm <= last.error, ZERO, exponents)
         if last.r is None or problem.equations < len(problem.b):  # the loop skips dropped rows
             return unscaled_residual(self.passes, last.x, last.words, exponents, dtype)
-        return as_columns(np.ldexp(last.r, exponents[:, None], out=last.r), dtype)
+        return as_columns(scale_rows(last.r, exponents), dtype)
 
     def r_norms(self, last: Iterate) -> Array:
         return np.where(last.r_norm <= last.error, 0, last.r_norm)

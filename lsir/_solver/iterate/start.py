@@ -9,7 +9,7 @@ from math import ceil, log
 from typing import NamedTuple
 
 from ..._input.types import Array
-from ..._promise import GRAM_LIMIT, U
+from ..._promise import GRAM_LIMIT, U, roundoff
 from ...refinement.words import Words, add, normalise
 from ..factor.factor import Factor
 from ..scale.system import System
@@ -36,10 +36,11 @@ def solve_normal(system: System, factor: Factor, d: Words, x: Words | None = Non
 
 
 def corrections(system: System, factor: Factor, d: Words, x: Words) -> Iterator[Correction]:
-    """From an x that errs by uκ², as many as gain another factor u. The Gram matrix has no more."""
+    """From an x of one word, as many as take it to the noise of a pass in two."""
     gain = U * factor.cond**2
+    needed = roundoff(2) / U
     x = x[:2]
-    for _ in range(ceil(log(U) / log(gain))):
+    for _ in range(ceil(log(needed) / log(gain))):
         s = system.sliced_gram.difference(d[:2], x)[0]
         dx = factor.inverse(s)
         corrected = normalise([*x, dx] if len(x) == 1 else add(x, dx))

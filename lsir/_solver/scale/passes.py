@@ -8,7 +8,7 @@ import numpy as np
 
 from ... import _kernels
 from ..._input.types import Array
-from ..._kernels.threads import thread_count
+from ..._kernels.threads import taken, thread_count
 from ...refinement.words import Words, add_words, normalise
 from ..matrix.floats import Floats
 from ..matrix.matrix import Block, Pass
@@ -77,7 +77,8 @@ class Passes:
         if kept.scaled and m <= height and not self.progress:  # there is nothing to cut or read
             s, squares = task(self.data)
         else:
-            threads = thread_count() if compiled and m > height else 1
+            # Slices need the BLAS, so they get our threads only where it has given up its own.
+            threads = thread_count() if m > height and (compiled or taken()) else 1
             label = f"{words}-word pass"
             job = Pass(task, partial(summed, words), height, threads, label, self.progress)
             s, squares = A.run(self.data, job)

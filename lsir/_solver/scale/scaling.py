@@ -51,6 +51,14 @@ def times_columns(A: Matrix, multipliers: Array) -> Matrix:
     return A.with_words([np.multiply(word, each, order="F") for word in A.words])
 
 
+def scale_rows(values: Array, exponents: Array) -> Array:
+    """Multiply each row by 2 to its exponent, in place."""
+    if abs(exponents).max() > -LEAST_EXPONENT:
+        return np.ldexp(values, exponents[:, None], out=values)
+    values *= np.ldexp(1.0, exponents)[:, None]  # which is as exact, and ten times as fast
+    return values
+
+
 def relative_units(exponents: Array) -> Array:
     """2^exponents over its largest entry. Times a scaled x, it is a multiple of the unscaled."""
     return np.ldexp(1.0, np.maximum(exponents - exponents.max(), LEAST_EXPONENT))

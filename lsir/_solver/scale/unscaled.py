@@ -15,7 +15,7 @@ from ..matrix.floats import floats_of
 from ..matrix.matrix import Block
 from .passes import Passes
 from .rows import ScaledRows
-from .scaling import Scaling
+from .scaling import Scaling, scale_rows
 
 
 def unscaled_residual(
@@ -37,7 +37,7 @@ def as_columns(vectors: Array, dtype: DType) -> Array:
 def _by_a_pass(passes: Passes, x: Words, words: int, exponents: Array) -> Array:
     r = np.empty((len(x[0]), passes.data.A.shape[0]))
     passes.residuals(x, words, r_out=r)
-    return np.ldexp(r, exponents[:, None], out=r)
+    return scale_rows(r, exponents)
 
 
 def _for_block(
