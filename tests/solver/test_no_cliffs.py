@@ -8,11 +8,13 @@ import pytest
 from numpy.lib.stride_tricks import sliding_window_view as windows
 from numpy.testing import assert_allclose, assert_array_equal
 from problems import dummies
-from rational import exact
+from rational import exact, exact_errors
 from scipy import sparse
 
 import lsir
 from lsir._solver.api import spreads
+from lsir._solver.factor import householder
+from lsir._solver.iterate import variances
 
 
 def test_nested_effects_get_their_rank_and_the_shortest_x(rng):
@@ -94,3 +96,36 @@ def test_the_minimum_norm_solution_is_the_shortest_or_says_that_it_is_not(seed, 
     assert not (exact(A) @ exact(null).T).any()
     is_shortest = abs(exact(null) @ exact(x)) <= abs(null) @ np.spacing(abs(x))
     assert is_shortest.all() or "not the shortest" in str(caught[0].message)
+
+
+@pytest.mark.parametrize("shift", [0, 1e4, 1e9])
+@pytest.mark.parametrize("form", [np.asarray, sparse.csr_array])
+def test_errors_of_many_rows_are_right_in_every_batch(shift, form, kernels, rng, monkeypatch):
+    monkeypatch.setattr(variances, "BATCH", 1)
+    monkeypatch.setattr(variances, "LEAST_HEIGHT", 7)
+    A, b = rng.normal(size=(30, 3)) + shift, rng.normal(size=30)
+    rows = A * 2.0 ** rng.integers(-200, 200, (30, 1))
+    errors = lsir.solve(A, b).standard_errors(rows=form(rows))
+    assert_allclose(errors, exact_errors(A, b, rows), rtol=4 * np.finfo(float).eps)
+
+
+def test_a_smooth_kernel_is_factored_only_once(monkeypatch):
+    shapes = []
+
+    def counted(A, b, honest=householder.householder):
+        shapes.append(A.shape)
+        return honest(A, b)
+
+    monkeypatch.setattr(householder, "householder", counted)
+    t = np.linspace(0, 1, 200)
+    with pytest.warns(lsir.AccuracyWarning, match="rank deficient"):
+        lsir.solve(np.exp(-((t[:, None] - t) ** 2)), t)
+    assert shapes.count((200, 200)) == 1
+
+
+def test_a_large_square_matrix_that_only_needs_its_rows_scaled_converges(kernels, rng):
+    A, x = rng.integers(-99, 100, (70, 70)), rng.integers(1, 99, 70)
+    scales = 2.0 ** rng.integers(-300, 300, 70)
+    fit = lsir.solve(A * scales[:, None], A @ x * scales)
+    assert fit.converged
+    assert_array_equal(fit.x, x)
