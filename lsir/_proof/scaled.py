@@ -63,8 +63,8 @@ class Scaled:
         for block, e in self._unscaled_blocks():
             for values, tops in (block.At, self._c), (block.bt, self._t):
                 exponents = np.frexp(values)[1] + (0 if e is None else e) - tops
-                least = exponents.min(initial=least, where=values != 0)
-        return int(least)
+                least = int(exponents.min(initial=least, where=values != 0))
+        return least
 
     def _scaled(self, unscaled: Iterable[tuple[Block, Array | None]]) -> Iterator[Block]:
         for block, e in unscaled:

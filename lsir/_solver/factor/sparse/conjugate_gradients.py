@@ -118,10 +118,10 @@ def _iterate(
         if paced and squares**0.5 > FIRST_GROWTH * tolerance ** (len(steps) / most):
             break
         image = gram(direction)
-        steps.append(squares / (direction @ image))
+        steps.append(float(squares / (direction @ image)))
         x += steps[-1] * direction
         residual -= steps[-1] * image
-        turns.append((residual @ residual) / squares)
+        turns.append(float((residual @ residual) / squares))
         squares *= turns[-1]
         direction *= turns[-1]
         direction += residual
