@@ -134,10 +134,15 @@ class SlicedMatrix:
         top = _power_above(np.maximum.reduce(_sizes(v), axis=1, keepdims=True))
         parts = np.empty((2 * depth + 1, k, terms))
         _cut([word / top for word in v], self._plan, parts)
-        levels = np.zeros((depth + 1, k, size))
+        levels = None if 0 in self._slices else np.zeros((depth + 1, k, size))
         for i, A in self._slices.items():
             partners = parts[self._plan.partners[i]].reshape(-1, terms)
-            levels[i:] += (partners @ (A if transposed else A.T)).reshape(-1, k, size)
+            products = (partners @ (A if transposed else A.T)).reshape(-1, k, size)
+            if levels is None:  # the leading slice reaches every level
+                levels = products
+            else:
+                levels[i:] += products
+        assert levels is not None
         levels *= top
         return _sum_levels(levels, self.length)
 

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from functools import partial
+from math import ceil
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -18,9 +19,8 @@ from .scaling import Scaling, times_columns
 SLICED_BLOCK = 2**16  # entries of A and b in a block, so that its slices stay in the cache
 COMPILED_BLOCK = 2**20  # enough to hide Python's overhead; the kernel makes its own tiles
 LEAST_HEIGHT = 64  # below this many rows, Python's overhead outweighs any cache
-# With many right-hand sides a block is cut to this many times COMPILED_BLOCK products, so that
-# every thread gets one; but not below the height that outweighs adding up its k×n result.
-MOST_PRODUCTS, LEAST_SHARED_HEIGHT = 16, 256
+SHARED_PRODUCTS = 2**24  # with many right-hand sides, so many are worth a thread of their own,
+LEAST_SHARED_HEIGHT = 256  # in a block that is tall enough to outweigh adding up its k×n result
 MOST_COMPILED_WORDS = 3  # more are too rare to be worth compiling
 CHANGE = 1e-24  # a relative difference between two passes that two words cannot explain
 
@@ -73,12 +73,16 @@ class Passes:
         compiled = words <= MOST_COMPILED_WORDS and A.compiled()
         kept = _Kept() if A.lazy else self._kept
         task = _Task(self.scaling, x, words, with_b, r_out, compiled, m, kept)
-        height = _height(n, k, compiled)
+        height = _cached_height(n, k, compiled)
+        threads = 1
+        # Slices need the BLAS, so they get our threads only where it has given up its own.
+        if m > (least := min(height, _shared_height(n, k))) and (compiled or taken()):
+            threads = thread_count()
+            height = min(height, max(least, ceil(m / threads)))
+
         if kept.scaled and m <= height and not self.progress:  # there is nothing to cut or read
             s, squares = task(self.data)
         else:
-            # Slices need the BLAS, so they get our threads only where it has given up its own.
-            threads = thread_count() if m > height and (compiled or taken()) else 1
             label = f"{words}-word pass"
             job = Pass(task, partial(summed, words), height, threads, label, self.progress)
             s, squares = A.run(self.data, job)
@@ -94,11 +98,15 @@ class Passes:
         return bool((apart > CHANGE * np.sqrt(first.squares * m)).any())
 
 
-def _height(n: int, k: int, compiled: bool) -> int:
+def _cached_height(n: int, k: int, compiled: bool) -> int:
+    """The most rows in a block."""
     entries = COMPILED_BLOCK if compiled else SLICED_BLOCK
-    for_cache = max(entries // (n + k), LEAST_HEIGHT)
-    for_threads = max(MOST_PRODUCTS * COMPILED_BLOCK // (n * k), LEAST_SHARED_HEIGHT)
-    return min(for_cache, for_threads)
+    return max(entries // (n + k), LEAST_HEIGHT)
+
+
+def _shared_height(n: int, k: int) -> int:
+    """The rows that are worth a thread, even if more would fit in a block."""
+    return max(SHARED_PRODUCTS // (n * k), LEAST_SHARED_HEIGHT)
 
 
 @dataclass
@@ -120,7 +128,7 @@ class _Task:
         if (found := self._by_kernel(block)) is not None:
             return found
         # The block was cut for the kernel, and its slices would take many times the memory.
-        height = _height(block.A.shape[1], len(self.x[0]), compiled=False)
+        height = _cached_height(block.A.shape[1], len(self.x[0]), compiled=False)
         job = Pass(self._by_slices, partial(summed, self.words), height, 1, "", progress=False)
         return block.A.run(block, job)
 
