@@ -94,7 +94,7 @@ def attempt(batch: Batch, wanted: Wanted) -> tuple[Result | None, bool]:
 def causes(batch: Batch, result: Result) -> list[tuple[list[int], str]]:
     """The index of each problem that the lane found deficient, with the words for that."""
     table = result.table if not batch.shared_weights else result.table[..., :1]
-    deficient = table["status"] == Status.DEFICIENT
+    deficient = table["status"] == int(Status.DEFICIENT)
     ranks = table["rank"][deficient].tolist()
     weighted = [False] * len(ranks)
     if ranks and batch.w is not None:
@@ -103,6 +103,8 @@ def causes(batch: Batch, result: Result) -> list[tuple[list[int], str]]:
     dtype = Precision.of(batch.A.dtype, batch.b.dtype).A
     words = [exactly_deficient(rank, n, dtype, w) for rank, w in zip(ranks, weighted, strict=True)]
     found = list(zip(np.argwhere(deficient)[:, :-1].tolist(), words, strict=True))
+    if result.predictions is None and result.spread is None:  # there were no new rows
+        return found
     undetermined = np.argwhere(table["status"] == Status.UNDETERMINED_ROWS)[:, :-1].tolist()
     return found + [(index, MESSAGES[Status.UNDETERMINED_ROWS]) for index in undetermined]
 

@@ -55,7 +55,7 @@ def scale_rows(values: Array, exponents: Array) -> Array:
     """Multiply each row by 2 to its exponent, in place."""
     if abs(exponents).max() > -LEAST_EXPONENT:
         return np.ldexp(values, exponents[:, None], out=values)
-    values *= np.ldexp(1.0, exponents)[:, None]  # which is as exact, and ten times as fast
+    values *= np.ldexp(1.0, exponents)[:, None]  # which is as exact, and faster
     return values
 
 
