@@ -1,6 +1,6 @@
 """The loop's first x: the solution of the normal equations AᵀWAx = d.
 
-A Gram matrix of two words lets it be refined to about u²κ² without any pass over A.
+A Gram matrix of two words lets it be refined to the noise of a pass, without reading A again.
 """
 
 from collections import deque
