@@ -43,7 +43,7 @@ def test_either_setting_is_noticed(bits):
     assert not are_flushed()
 
 
-@pytest.mark.parametrize("form", [np.asarray, sparse.csr_array, sparse.lil_array, da.from_array])
+@pytest.mark.parametrize("form", [np.asarray, sparse.csr_array, sparse.lil_array])
 @pytest.mark.parametrize("dtype", [np.float32, np.float64, np.complex128])
 def test_a_subnormal_entry_gets_a_warning(form, dtype, kernels):
     tiny = np.finfo(dtype).tiny
@@ -51,6 +51,14 @@ def test_a_subnormal_entry_gets_a_warning(form, dtype, kernels):
     assert_array_equal(lsir.solve(A, b).x, 6 * 2.0**100)
     with flushed(), pytest.warns(lsir.AccuracyWarning, match="flushes subnormal"):
         assert not lsir.solve(A, b).converged
+
+
+def test_a_subnormal_entry_of_a_dask_array_gets_a_warning():
+    A = da.from_array(np.float32([[2e-38], [1e-38]]), 1)
+    # A thread that Dask started here would go on flushing, in other tests too.
+    with optional("dask").config.set(scheduler="synchronous"), flushed():
+        with pytest.warns(lsir.AccuracyWarning, match="flushes subnormal"):
+            assert not lsir.solve(A, np.float32([2e-30, 2e-30])).converged
 
 
 @pytest.mark.parametrize("form", [np.asarray, sparse.csr_array])
