@@ -22,7 +22,8 @@ LINE, B = np.array([[1.0, 0], [1, 1], [1, 2]]), np.array([1.0, 3, 4])
 
 @pytest.fixture(scope="module")
 def grid():
-    return study.make_grid(kappas=[1, 1e9], residual_norms=[1, 1e-8], m=20, n=3, rng=0)
+    """Each cell is far from κ²ρ = 1, where luck decides whether the LS approach converges."""
+    return study.make_grid(kappas=[1, 1e9], residual_norms=[1e-3, 1e-8], m=20, n=3, rng=0)
 
 
 @pytest.mark.parametrize("holder", [np.array, sparse.csr_array, sparse.coo_matrix])
@@ -117,7 +118,7 @@ def test_records_are_plain_values_row_by_row(grid):
         "label": "mine",
         "kappa": pytest.approx(1e9, rel=1e-5),
         "rho": grid[1, 0].rho,
-        "residual_norm": 1,
+        "residual_norm": 1e-3,
         "converged": False,
         "iterations": 30,
         "inner_iterations": 0,
