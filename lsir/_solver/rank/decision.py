@@ -72,7 +72,9 @@ def judged_factors(system: System, tolerance: float) -> Iterator[Factor]:
     *cheaper_routes, last_route = ladder(system, tolerance)
     for route in cheaper_routes:
         factor = route(system)
-        if factor is not None and (factor := _if_useful(system, factor, tolerance)) is not None:
+        if factor is not None:
+            factor = _if_useful(system, factor, tolerance)
+        if factor is not None:
             yield factor
     factor = last_route(system)
     assert factor is not None

@@ -61,7 +61,7 @@ def projection(
     needs_echelon = len(factor.null) > 0 and growth > MOST_NOISE * units.min() / units.max()
     null = _echelon(system, factor, units) if needs_echelon else factor.null.reshape(-1, system.n)
 
-    touched = (replace(factor, null=null) if needs_echelon else factor).null_sizes() > 0
+    touched = replace(factor, null=null).null_sizes() > 0
     given_units = units[touched]
     units = np.ldexp(np.where(touched, units, 0), -exponent(given_units.max()))
     along_null = _along_null(factor, null, units * stretch)

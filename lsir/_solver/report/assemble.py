@@ -1,6 +1,7 @@
 """Gathers x, r, the status and the figures of one problem into a `Result`."""
 
 from dataclasses import replace
+from functools import cache, partial
 
 import numpy as np
 
@@ -69,15 +70,18 @@ def _for_new_rows(
     form: Form, factor: Factor, last: Iterate, checked: Checked, wanted: Wanted, status: Array
 ) -> tuple[Array, Array | None, Array | None]:
     """The status of the rows in place of that of x; and their predictions, or their errors."""
+    assert wanted.rows is not None
+    # Formed once at most, since the errors of a fit of full rank do not need them.
+    scaled_rows = cache(partial(ScaledRows.of, wanted.rows, form.exponents[0]))
     determined = None
     if np.isin(status, [Status.DEFICIENT, Status.NOT_SHORTEST]).all() and not form.transposed:
-        determined = in_row_space(form.system, factor, _scaled_rows(form, wanted))
+        determined = in_row_space(form.system, factor, scaled_rows())
     if determined is not None:
         new_status = Status.CONVERGED if determined.all() else Status.UNDETERMINED_ROWS
         status = np.full_like(status, new_status)
 
     if wanted.predictions:
-        rows = _scaled_rows(form, wanted)
+        rows = scaled_rows()
         known = checked.keeps_promise[:, None] if determined is None else determined
         exact = np.broadcast_to(known, (len(status), len(rows.exponents)))
         values, confirmed = predict(form, factor, last, checked.x, rows, exact)
@@ -86,11 +90,6 @@ def _for_new_rows(
     if determined is None:
         return status, None, form.spread(factor, last, wanted) if factor.trusted else None
     return status, None, _determined_errors(form, factor, last, wanted, determined)
-
-
-def _scaled_rows(form: Form, wanted: Wanted) -> ScaledRows:
-    assert wanted.rows is not None
-    return ScaledRows.of(wanted.rows, form.exponents[0])
 
 
 def _determined_errors(

@@ -75,10 +75,12 @@ class Passes:
         task = _Task(self.scaling, x, words, with_b, r_out, compiled, m, kept)
         height = _cached_height(n, k, compiled)
         threads = 1
+        least_height = min(height, _shared_height(n, k))
         # Slices need the BLAS, so they get our threads only where it has given up its own.
-        if m > (least := min(height, _shared_height(n, k))) and (compiled or taken()):
+        if m > least_height and (compiled or taken()):
             threads = thread_count()
-            height = min(height, max(least, ceil(m / threads)))
+            equal_share = ceil(m / threads)
+            height = min(height, max(least_height, equal_share))
 
         if kept.scaled and m <= height and not self.progress:  # there is nothing to cut or read
             s, squares = task(self.data)

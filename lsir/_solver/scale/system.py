@@ -28,7 +28,7 @@ from .scaling import Scaling, weigh
 # A Gram matrix of two words costs about n/2 passes with one right-hand side, and saves passes
 # with k. In measurements it pays for a tall A with up to NARROW + PER_SIDE × k columns.
 NARROW, PER_SIDE = 20, 4
-FEWEST_ENTRIES = 2**12  # with fewer in A, a pass costs less than a product with that Gram matrix
+FEWEST_ENTRIES = 2**12  # of A, times k; with fewer, a pass costs less than using that Gram matrix
 TALL = 4  # the fewest rows for each column
 SHARED_GRAM = 2**24  # the mn² from which that takes far longer than starting threads
 SAFE_SQUARE = 2.0**600  # a squared norm within this of one lost nothing to the ends of the range
